@@ -48,9 +48,11 @@ interface Readable {
 const keyType = avro.Type.forSchema('string') as unknown as Readable;
 
 function readItems(at: Cursor, read: Reader): unknown[] {
-  const items: unknown[] = [];
-  for (let count = readCount(at); count > 0; count = readCount(at))
-    for (; count > 0; count--) items.push(read(at));
+  let count = readCount(at);
+  // An array that grows takes room for 17 items, and most hold one.
+  const items = new Array<unknown>(count);
+  for (let index = 0; count > 0; count = readCount(at))
+    for (; count > 0; count--) items[index++] = read(at);
   return items;
 }
 
@@ -80,8 +82,25 @@ export function withCheckedCounts(schema: unknown, options: object): avro.Type |
   );
 }
 
+/** A `typeHook`. Most fields of a manifest are optional, and the library reads any union slowly. */
+function withQuickOptionals(schema: unknown, options: object): avro.Type | undefined {
+  if (!Array.isArray(schema) || schema.length !== 2 || schema[0] !== 'null') return undefined;
+  const union = new avro.types.UnwrappedUnionType(schema as avro.Schema, options);
+  const [whole, value] = [union, union.types[1]] as unknown as [Readable, Readable];
+  const readValue = value._read.bind(value);
+  return readWith(union, (at) => {
+    const branch = at.buf[at.pos];
+    if (branch !== 0 && branch !== 2) return whole._read(at);
+    at.pos++;
+    return branch === 0 ? null : readValue(at);
+  });
+}
+
 export const compileAvro = (schema: unknown) =>
-  avro.Type.forSchema(schema as avro.Schema, { typeHook: withCheckedCounts });
+  avro.Type.forSchema(schema as avro.Schema, {
+    typeHook: (each, options) =>
+      withQuickOptionals(each, options) ?? withCheckedCounts(each, options),
+  });
 
 export interface AvroFieldPlace {
   readonly id: number | undefined;

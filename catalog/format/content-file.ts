@@ -36,6 +36,9 @@ export interface ContentFile extends ColumnMetrics {
   readonly contentSizeBytes?: number;
 }
 
+/** What tells whether a file may hold rows that match a filter. */
+export type FileOutline = Pick<ContentFile, 'content' | 'specId' | 'partition'> & ColumnMetrics;
+
 export const isDeletionVector = (file: ContentFile) => file.format === 'PUFFIN';
 
 /** Identifies a file within a snapshot. Deletion vectors may share one Puffin file. */

@@ -1,7 +1,7 @@
 import { required } from '../../config/errors.js';
 import { avroCodec, type Decoded } from './avro-codec.js';
 import { type AvroFile, readAvro, writeAvro } from './avro-container.js';
-import type { ContentFile, FileContent } from './content-file.js';
+import type { ContentFile, FileContent, FileOutline } from './content-file.js';
 import { stringifyJson } from './json.js';
 import type { ManifestFile } from './manifest-list.js';
 import { manifestSchema } from './manifest-schema.js';
@@ -75,27 +75,37 @@ const codecFor = avroCodec({
     const kinds = isJsonObject(items) && Array.isArray(items.fields) ? items.fields : [];
     const pair = kinds.map((field) => (isJsonObject(field) ? field.type : undefined)).join();
     if (!/(Sizes|Counts|Bounds)$/.test(name) || !/^int,(long|bytes)$/.test(pair)) return undefined;
-    return (at) => EncodedMetric.at(at, pair === 'int,bytes');
+    const ofBytes = pair === 'int,bytes';
+    return (at) => EncodedMetric.at(at, ofBytes);
   },
 });
+
+/** Nearly every entry has the same format, and shares one string for it. */
+const formatNamed = (text: string) => (text === 'PARQUET' ? 'PARQUET' : text.toUpperCase());
 
 function member<T>(value: T | null | undefined, name: string): T {
   if (value === null || value === undefined) throw new Error(`an entry has no valid ${name}`);
   return value;
 }
 
-/** Reads a manifest by its own schema, whatever the table's version is now. Throws on damage. */
+/**
+ * Reads a manifest by its own schema, whatever the table's version is now. Throws on damage.
+ * A live entry is left out if `keeps` turns its file down.
+ */
 export function decodeManifest(
   source: Buffer | AvroFile,
   manifest: ManifestFile,
   table: TableMetadata,
-) {
+  keeps?: (file: FileOutline) => boolean,
+): ManifestEntry[] {
   const avro = Buffer.isBuffer(source) ? readAvro(source) : source;
   const spec = specById(table, manifest.specId);
+  const { specId } = spec;
   const types = partitionTypes(table, spec);
+  const entries: ManifestEntry[] = [];
   let nextRowId = manifest.firstRowId;
 
-  return Array.from(avro.records<Row>(codecFor(avro.schema)), (row): ManifestEntry => {
+  for (const row of avro.records<Row>(codecFor(avro.schema))) {
     const status = member(STATUSES[row.status ?? -1], 'status');
     const file = member(row.file, 'data_file');
     const recordCount = member(file.recordCount, 'record_count');
@@ -104,28 +114,49 @@ export function decodeManifest(
       firstRowId = nextRowId;
       nextRowId += BigInt(recordCount);
     }
+    const content = member(CONTENTS[file.content ?? 0], 'content');
+    const partition = partitionFromAvro(file.partition ?? {}, spec, types);
+    const valueCounts = file.valueCounts ?? undefined;
+    const nullCounts = file.nullCounts ?? undefined;
+    const nanCounts = file.nanCounts ?? undefined;
+    const lowerBounds = file.lowerBounds ?? undefined;
+    const upperBounds = file.upperBounds ?? undefined;
+    const isLeftOut =
+      keeps &&
+      status !== 'deleted' &&
+      !keeps({
+        content,
+        specId,
+        partition,
+        valueCounts,
+        nullCounts,
+        nanCounts,
+        lowerBounds,
+        upperBounds,
+      });
+    if (isLeftOut) continue;
     const inherits = status === 'added' || manifest.sequenceNumber === 0n;
     const inherited = inherits ? manifest.sequenceNumber : undefined;
-    return {
+    entries.push({
       status,
       snapshotId: row.snapshotId ?? manifest.addedSnapshotId,
       sequenceNumber:
         row.sequenceNumber ?? (status === 'deleted' ? 0n : member(inherited, 'sequence_number')),
       fileSequenceNumber: row.fileSequenceNumber ?? inherited,
       file: {
-        content: member(CONTENTS[file.content ?? 0], 'content'),
+        content,
         path: member(file.path, 'file_path'),
-        format: member(file.format, 'file_format').toUpperCase(),
-        specId: spec.specId,
-        partition: partitionFromAvro(file.partition ?? {}, spec, types),
+        format: formatNamed(member(file.format, 'file_format')),
+        specId,
+        partition,
         recordCount,
         sizeBytes: member(file.sizeBytes, 'file_size_in_bytes'),
         columnSizes: file.columnSizes ?? undefined,
-        valueCounts: file.valueCounts ?? undefined,
-        nullCounts: file.nullCounts ?? undefined,
-        nanCounts: file.nanCounts ?? undefined,
-        lowerBounds: file.lowerBounds ?? undefined,
-        upperBounds: file.upperBounds ?? undefined,
+        valueCounts,
+        nullCounts,
+        nanCounts,
+        lowerBounds,
+        upperBounds,
         keyMetadata: file.keyMetadata ?? undefined,
         splitOffsets: file.splitOffsets ?? undefined,
         equalityIds: file.equalityIds ?? undefined,
@@ -135,8 +166,9 @@ export function decodeManifest(
         contentOffset: file.contentOffset ?? undefined,
         contentSizeBytes: file.contentSizeBytes ?? undefined,
       },
-    };
-  });
+    });
+  }
+  return entries;
 }
 
 /** The spec id in a manifest's own header, for snapshots that have no manifest list. */

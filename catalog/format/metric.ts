@@ -23,6 +23,12 @@ const FEW_ITEMS = 256;
 
 /** The items in an array's next block; 0 at its end. */
 export function readCount(at: Cursor): number {
+  const byte = at.buf[at.pos] ?? 1;
+  // One byte holds nearly every count: its top bit is clear, and so is the sign below it.
+  if ((byte & 0x81) === 0) {
+    at.pos++;
+    return byte >> 1;
+  }
   const count = readNumber(at);
   if (count < 0) readNumber(at);
   if (!(Math.abs(count) <= Math.max(FEW_ITEMS, at.buf.length - at.pos)))
@@ -34,7 +40,16 @@ export function readCount(at: Cursor): number {
 function skipNumbers(at: Cursor, count: number): void {
   const { buf } = at;
   let { pos } = at;
-  for (let left = count; left > 0; pos++) left -= ((buf[pos] as number) >> 7) ^ 1;
+  let left = count;
+  for (; left >= 4; pos += 4) {
+    const unfinished =
+      ((buf[pos] as number) >> 7) +
+      ((buf[pos + 1] as number) >> 7) +
+      ((buf[pos + 2] as number) >> 7) +
+      ((buf[pos + 3] as number) >> 7);
+    left -= 4 - unfinished;
+  }
+  for (; left > 0; pos++) left -= ((buf[pos] as number) >> 7) ^ 1;
   at.pos = pos;
 }
 

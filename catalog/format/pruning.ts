@@ -1,4 +1,4 @@
-import type { ContentFile } from './content-file.js';
+import type { ColumnMetrics, FileOutline } from './content-file.js';
 import type { ManifestFile, PartitionSummary } from './manifest-list.js';
 import { metricOf } from './metric.js';
 import { projectPredicate } from './partition-predicate.js';
@@ -70,7 +70,7 @@ function boundsOf(type: PrimitiveType, lowerBytes?: Uint8Array, upperBytes?: Uin
   return inverted ? {} : { lower, upper };
 }
 
-export function columnRange(file: ContentFile, fieldId: number, type: PrimitiveType): ValueRange {
+export function columnRange(file: ColumnMetrics, fieldId: number, type: PrimitiveType): ValueRange {
   const values = metricOf(file.valueCounts, fieldId);
   const nulls = metricOf(file.nullCounts, fieldId);
   const nans = isFloating(type) ? metricOf(file.nanCounts, fieldId) : 0;
@@ -79,12 +79,9 @@ export function columnRange(file: ContentFile, fieldId: number, type: PrimitiveT
   // Some writers count only the values that are not null, so a sum is trusted only without bounds.
   const lowerBytes = metricOf(file.lowerBounds, fieldId);
   const empty = counted && !lowerBytes && (nulls ?? 0) + (nans ?? 0) === values;
-  return {
-    mayHaveNull: nulls !== 0,
-    mayHaveNan: nans !== 0 && !(allNull && empty),
-    mayHaveValue: !empty,
-    ...boundsOf(type, lowerBytes, metricOf(file.upperBounds, fieldId)),
-  };
+  const { lower, upper } = boundsOf(type, lowerBytes, metricOf(file.upperBounds, fieldId));
+  const mayHaveNan = nans !== 0 && !(allNull && empty);
+  return { mayHaveNull: nulls !== 0, mayHaveNan, mayHaveValue: !empty, lower, upper };
 }
 
 function summaryRange(summary: PartitionSummary, type: PrimitiveType): ValueRange {
@@ -120,8 +117,14 @@ export function valuesMayMatch(
 /** Each test is false only when no row in the thing tested can match. */
 export interface Pruner {
   keepsManifest(manifest: ManifestFile): boolean;
-  keepsPartition(file: ContentFile): boolean;
-  keepsFile(file: ContentFile): boolean;
+  readonly keepsFile: (file: FileOutline) => boolean;
+}
+
+/** A filter as a condition on the fields of one partition spec. */
+interface Projection {
+  readonly predicate: Predicate;
+  readonly indexes: ReadonlyMap<number, number>;
+  readonly types: readonly PrimitiveType[];
 }
 
 export function prunerFor(table: TableMetadata, filter: Predicate): Pruner {
@@ -135,19 +138,20 @@ export function prunerFor(table: TableMetadata, filter: Predicate): Pruner {
     return leaf;
   });
 
-  const project = (specId: number) => {
+  const projections = new Map<number, Projection>();
+  const project = (specId: number): Projection => {
     const spec = specById(table, specId);
     const indexes = new Map(spec.fields.map(({ fieldId }, index) => [fieldId, index]));
     const types = partitionTypes(table, spec);
-    return { indexes, types, predicate: projectPredicate(predicate, table, spec) };
+    const projection = { indexes, types, predicate: projectPredicate(predicate, table, spec) };
+    projections.set(specId, projection);
+    return projection;
   };
-  const projections = new Map<number, ReturnType<typeof project>>();
   const keeps = (
     specId: number,
     rangeAt: (index: number, type: PrimitiveType) => ValueRange | undefined,
   ) => {
     const projection = projections.get(specId) ?? project(specId);
-    projections.set(specId, projection);
     return mayMatch(projection.predicate, (fieldId) => {
       const index = projection.indexes.get(fieldId) ?? -1;
       const type = projection.types[index];
@@ -155,17 +159,17 @@ export function prunerFor(table: TableMetadata, filter: Predicate): Pruner {
     });
   };
 
-  const keepsPartition = ({ specId, partition }: ContentFile) =>
-    keeps(specId, (index) => pointRange(partition[index] ?? null));
+  const keepsValues = (file: FileOutline) =>
+    mayMatch(predicate, (fieldId) => {
+      const type = columnTypes.get(fieldId);
+      return type && columnRange(file, fieldId, type);
+    });
   return {
-    keepsPartition,
     keepsManifest: ({ specId, partitions }) =>
       keeps(specId, (index, type) => partitions?.[index] && summaryRange(partitions[index], type)),
     keepsFile: (file) =>
-      keepsPartition(file) &&
-      mayMatch(predicate, (fieldId) => {
-        const type = columnTypes.get(fieldId);
-        return type && columnRange(file, fieldId, type);
-      }),
+      keeps(file.specId, (index) => pointRange(file.partition[index] ?? null)) &&
+      // A delete file's column bounds are of the rows it removes, so only its partition counts.
+      (file.content !== 'data' || keepsValues(file)),
   };
 }

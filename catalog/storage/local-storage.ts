@@ -1,43 +1,36 @@
 import {
-  closeSync,
   constants,
   existsSync,
-  fsync,
   lstatSync,
-  openSync,
   readFileSync,
-  realpathSync,
   type Stats,
   statSync,
   writeFileSync,
 } from 'node:fs';
 import * as fs from 'node:fs/promises';
-import { basename, dirname, join, resolve } from 'node:path';
-import { promisify } from 'node:util';
-import { mapParallel } from '../../config/collections.js';
-import { FirnError, problemOf } from '../../config/errors.js';
+import { basename, dirname, join } from 'node:path';
+import { setImmediate } from 'node:timers/promises';
+import { groupBy, mapParallel } from '../../config/collections.js';
+import { FirnError, problemOf, required } from '../../config/errors.js';
+import {
+  errnoOf,
+  isMissing,
+  plainFilesIn,
+  realPathOf,
+  moveFile,
+  unlessMissing,
+  writeDurably,
+} from './local-disk.js';
 import { isInside, localPathOf } from './location.js';
 import type { DeleteFailure, FileInfo, LocalFiles, Move, Storage } from './storage.js';
 
 const PARALLEL_CALLS = 16;
 const SMALL_BYTES = 64 * 1024;
-
-const errnoOf = (error: unknown) => (error as NodeJS.ErrnoException | undefined)?.code;
-const isMissing = (error: unknown) => errnoOf(error) === 'ENOENT' || errnoOf(error) === 'ENOTDIR';
-
-function unlessMissing(error: unknown): undefined {
-  if (!isMissing(error)) throw error;
-}
-
-/** Resolves links in as much of the path as exists. */
-function realPathOf(path: string): string {
-  try {
-    return realpathSync.native(path);
-  } catch (error) {
-    if (!isMissing(error)) throw error;
-    return resolve(realPathOf(dirname(path)), basename(path));
-  }
-}
+/** Resolving one path takes about as long as reading this many of a folder's entries. */
+const ENTRIES_PER_PATH = 8;
+/** Between these, the process hears what it is told. */
+const MOVES_IN_A_ROW = 256;
+const WORTH_A_LISTING = 32;
 
 async function withFile<T>(path: string, flags: string, use: (file: fs.FileHandle) => Promise<T>) {
   const file = await fs.open(path, flags);
@@ -46,30 +39,6 @@ async function withFile<T>(path: string, flags: string, use: (file: fs.FileHandl
   } finally {
     await file.close();
   }
-}
-
-const syncDescriptor = promisify(fsync);
-
-async function sync(path: string): Promise<void> {
-  const descriptor = openSync(path, 'r');
-  return syncDescriptor(descriptor).finally(() => closeSync(descriptor));
-}
-
-/** Runs `write`, which makes `path`, and returns once its content and name would survive a power cut. */
-async function writeDurably(path: string, write: () => Promise<void> | void): Promise<void> {
-  const toSync = [path, dirname(path)];
-  try {
-    await write();
-  } catch (error) {
-    if (errnoOf(error) !== 'ENOENT') throw error;
-    const firstCreated = (await fs.mkdir(dirname(path), { recursive: true })) ?? path;
-    for (let folder = dirname(path); isInside(folder, firstCreated); folder = dirname(folder)) {
-      toSync.push(dirname(folder));
-    }
-    await write();
-  }
-  // Side by side, they share one flush of the file system's journal.
-  await Promise.all(toSync.map(sync));
 }
 
 function infoOf(path: string, stats: Stats): FileInfo {
@@ -160,46 +129,32 @@ export class LocalStorage implements Storage {
     }
   }
 
+  /** One by one, on this thread: the kernel takes renames between folders in turn anyway. */
   async move(moves: readonly Move[]): Promise<DeleteFailure[]> {
-    // Resolving a path that does not exist is slow, so it is done once for each folder.
-    const resolved = new Map<string, string>();
-    const targetOf = (to: string) => {
-      const folder = resolved.get(dirname(to)) ?? this.allowedPath(dirname(to));
-      resolved.set(dirname(to), folder);
-      return basename(to) === '..' ? this.allowedPath(to) : join(folder, basename(to));
-    };
-    const targets = new Map(moves.map(({ from, to }) => [from, targetOf(to)]));
-    const folders = new Map<string, Promise<unknown>>();
-    return this.forEach([...targets.keys()], async (path, location) => {
-      const target = targets.get(location) ?? path;
-      const folder = dirname(target);
-      if (!folders.has(folder)) folders.set(folder, fs.mkdir(folder, { recursive: true }));
-      await folders.get(folder);
-      if (lstatSync(target, { throwIfNoEntry: false })) throw new Error(`${target} exists`);
-      await fs.rename(path, target).catch(async (error: unknown) => {
-        if (errnoOf(error) !== 'EXDEV') return unlessMissing(error);
-        await fs.copyFile(path, target, constants.COPYFILE_EXCL);
-        await sync(target);
-        await fs.unlink(path);
-      });
-    });
+    this.allowedFolders(moves.map(({ from }) => from));
+    const folders = this.allowedFolders(moves.map(({ to }) => to));
+    const made = new Set<string>();
+    const failures: DeleteFailure[] = [];
+    for (const [index, { from, to }] of moves.entries()) {
+      if (index % MOVES_IN_A_ROW === 0) await setImmediate();
+      try {
+        const folder = required(folders.get(dirname(to)), 'folder');
+        if (!made.has(folder)) await fs.mkdir(folder, { recursive: true });
+        made.add(folder);
+        await moveFile(localPathOf(from) ?? from, `${folder}/${basename(to)}`);
+      } catch (error) {
+        failures.push({ location: from, problem: problemOf(error) });
+      }
+    }
+    return failures;
   }
 
-  delete(locations: readonly string[]): Promise<DeleteFailure[]> {
-    return this.forEach(locations, (path) => fs.unlink(path).catch(unlessMissing));
-  }
-
-  /** `act` gets each path as given: for a link, it is the link that goes, and its target stays. */
-  private async forEach(
-    locations: readonly string[],
-    act: (path: string, location: string) => Promise<void>,
-  ): Promise<DeleteFailure[]> {
-    for (const folder of new Set(locations.map((location) => dirname(location))))
-      this.allowedPath(folder);
+  async delete(locations: readonly string[]): Promise<DeleteFailure[]> {
+    this.allowedFolders(locations);
     const failures: DeleteFailure[] = [];
     await mapParallel(locations, PARALLEL_CALLS, (location) =>
-      act(localPathOf(location) ?? location, location).catch((error: unknown) => {
-        failures.push({ location, problem: problemOf(error) });
+      fs.unlink(localPathOf(location) ?? location).catch((error: unknown) => {
+        if (!isMissing(error)) failures.push({ location, problem: problemOf(error) });
       }),
     );
     return failures;
@@ -207,6 +162,31 @@ export class LocalStorage implements Storage {
 
   identify(location: string): Promise<string> {
     return this.access(location, (path) => `file://${path}`);
+  }
+
+  async identifyMany(locations: readonly string[]): Promise<Map<string, string>> {
+    const identities = new Map<string, string>();
+    const folders = groupBy(locations, (each) => each.slice(0, each.lastIndexOf('/') + 1));
+    for (const [folder, files] of folders) {
+      if (files.length < WORTH_A_LISTING) continue;
+      try {
+        const path = join(this.allowedPath(folder), '/');
+        const plain = await plainFilesIn(path, files.length * ENTRIES_PER_PATH);
+        for (const location of files) {
+          const name = location.slice(folder.length);
+          if (plain.has(name)) identities.set(location, `file://${path}${name}`);
+        }
+      } catch {
+        // Asked for each of these files, `identify` answers or names the cause.
+      }
+    }
+    return identities;
+  }
+
+  /** The real path of each file's folder. A file that is a link is not followed: the link is what goes. */
+  private allowedFolders(locations: readonly string[]): Map<string, string> {
+    const folders = new Set(locations.map((location) => dirname(location)));
+    return new Map([...folders].map((folder) => [folder, this.allowedPath(folder)]));
   }
 
   private allowedPath(location: string): string {

@@ -43,6 +43,7 @@ export function openStorage(options: StorageOptions): Storage {
     makeFolder: async (location) => (await at(location)).makeFolder(location),
     moveIn: async (path, location) => (await at(location)).moveIn(path, location),
     identify: async (location) => (await at(location)).identify(location),
+    identifyMany: (locations) => local.identifyMany(split(locations)[0]),
     async *list(folder, wanted) {
       yield* (await at(folder)).list(folder, wanted);
     },

@@ -65,4 +65,7 @@ export interface Storage {
    * `isInside` compares identities, and an identity is itself a valid location.
    */
   identify(location: string): Promise<string>;
+
+  /** The identities of those files that are quicker to tell together. The rest are left out. */
+  identifyMany?(locations: readonly string[]): Promise<Map<string, string>>;
 }

@@ -29,6 +29,14 @@ async function identityOf(storage: Storage, location: string): Promise<string | 
   }
 }
 
+async function identitiesOf(storage: Storage, files: readonly Located[]) {
+  const known = await storage.identifyMany?.(files.map(({ location }) => location));
+  const identities: (string | undefined)[] = [];
+  for (const { location } of files)
+    identities.push(known?.get(location) ?? (await identityOf(storage, location)));
+  return identities;
+}
+
 /**
  * The one way in which a table's files are deleted. It compares files by identity, not spelling,
  * and never deletes one that is needed or that lies outside the table's own folders.
@@ -57,9 +65,8 @@ export class Deleter {
     throw new FirnError('DELETE_REFUSED', `${this.tableName} has become another table meanwhile`);
   }
 
-  async protect(files: Iterable<Located>): Promise<void> {
-    for (const { location } of files) {
-      const identity = await identityOf(this.storage, location);
+  async protect(files: readonly Located[]): Promise<void> {
+    for (const identity of await identitiesOf(this.storage, files)) {
       if (identity !== undefined) this.needed.add(loosely(identity));
     }
   }
@@ -70,11 +77,12 @@ export class Deleter {
   }
 
   /** Splits files that are not protected into those it would delete and those that are not its own. */
-  async select<File extends Located>(files: Iterable<File>) {
+  async select<File extends Located>(files: readonly File[]) {
     const own = new Map<string, File>();
     const foreign: File[] = [];
-    for (const file of files) {
-      const identity = await identityOf(this.storage, file.location);
+    const identities = await identitiesOf(this.storage, files);
+    for (const [index, file] of files.entries()) {
+      const identity = identities[index];
       if (identity !== undefined && this.needs({ location: identity })) continue;
       if (identity !== undefined && this.folders.some((folder) => isInside(identity, folder))) {
         own.set(identity, file);
@@ -87,7 +95,7 @@ export class Deleter {
 
   /** `remove` is for a caller that sets the chosen files aside instead. */
   async delete<File extends Located>(
-    files: Iterable<File>,
+    files: readonly File[],
     remove = (chosen: readonly File[]) => this.storage.delete(chosen.map((file) => file.location)),
   ) {
     const { own, foreign } = await this.select(files);

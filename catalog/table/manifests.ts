@@ -2,6 +2,7 @@ import { LRUCache } from 'lru-cache';
 import { mapParallel, sumOf } from '../../config/collections.js';
 import { FirnError, problemOf } from '../../config/errors.js';
 import { readAvro } from '../format/avro-container.js';
+import type { FileOutline } from '../format/content-file.js';
 import { decodeManifestList, type ManifestFile } from '../format/manifest-list.js';
 import { decodeManifest, type ManifestEntry, manifestSpecId } from '../format/manifest.js';
 import type { Snapshot } from '../format/snapshot.js';
@@ -45,30 +46,68 @@ export async function readManifestList(storage: Storage, snapshot: Snapshot) {
 }
 
 /** An Avro file cut between two blocks still parses; only its list can tell. */
-export function requireComplete({ counts }: ManifestFile, entries: ManifestEntry[]) {
-  const live = sumOf(entries, ({ status }) => Number(status !== 'deleted'));
+export function requireComplete({ counts }: ManifestFile, entries: ManifestEntry[], skipped = 0) {
+  const live = skipped + sumOf(entries, ({ status }) => Number(status !== 'deleted'));
   const listed = counts ? counts.addedFiles + counts.existingFiles : 0;
   if (live >= listed) return entries;
   throw new Error(`it has ${live} of the ${listed} files that its list counts`);
 }
 
-/** The live entries of a manifest, read from storage now. */
-export async function readManifest(storage: Storage, table: TableMetadata, manifest: ManifestFile) {
-  const bytes = await storage.read(manifest.path);
+type Keeps = (file: FileOutline) => boolean;
+
+/** The live entries that a test keeps, and how many it does not. */
+interface Sifted {
+  readonly kept: ManifestEntry[];
+  readonly skipped: number;
+}
+
+async function decodeLive(
+  bytes: Buffer,
+  table: TableMetadata,
+  manifest: ManifestFile,
+  keeps?: Keeps,
+): Promise<Sifted> {
   const avro = decoding('manifest', manifest.path, () => readAvro(bytes));
   // Damage is met again, and reported, in the decoding below.
   await avro.inflateAhead().catch(() => undefined);
+  let skipped = 0;
+  const counting: Keeps | undefined =
+    keeps &&
+    ((file) => {
+      const kept = keeps(file);
+      if (!kept) skipped++;
+      return kept;
+    });
   const entries = decoding('manifest', manifest.path, () =>
-    requireComplete(manifest, decodeManifest(avro, manifest, table)),
+    requireComplete(manifest, decodeManifest(avro, manifest, table, counting), skipped),
   );
-  return entries.filter(({ status }) => status !== 'deleted');
+  return { kept: entries.filter(({ status }) => status !== 'deleted'), skipped };
 }
 
-const CACHE_BYTES = 256 * 1024 * 1024;
-const caches = new WeakMap<Storage, LRUCache<string, readonly ManifestEntry[]>>();
+/** The live entries of a manifest, read from storage now. */
+export async function readManifest(storage: Storage, table: TableMetadata, manifest: ManifestFile) {
+  return (await decodeLive(await storage.read(manifest.path), table, manifest)).kept;
+}
 
-function estimateBytes(entries: readonly ManifestEntry[]): number {
-  return 1 + entries.length * (1000 + 50 * [...(entries[0]?.file.valueCounts ?? [])].length);
+/** A manifest's bytes, or its live entries. */
+type Cached = Buffer | readonly ManifestEntry[];
+
+const CACHE_BYTES = 256 * 1024 * 1024;
+const caches = new WeakMap<Storage, LRUCache<string, Cached>>();
+
+function estimateBytes(cached: Cached): number {
+  if (Buffer.isBuffer(cached)) return 1 + cached.length;
+  return 1 + cached.length * (1000 + 50 * [...(cached[0]?.file.valueCounts ?? [])].length);
+}
+
+function placeInCache(storage: Storage, table: TableMetadata, manifest: ManifestFile) {
+  const cache =
+    caches.get(storage) ?? new LRUCache({ maxSize: CACHE_BYTES, sizeCalculation: estimateBytes });
+  caches.set(storage, cache);
+  const { path, specId, sequenceNumber, addedSnapshotId, firstRowId } = manifest;
+  const types = partitionTypes(table, specById(table, specId)).map(typeText);
+  const key = [path, specId, sequenceNumber, addedSnapshotId, firstRowId, ...types].join('\0');
+  return { cache, key };
 }
 
 /** As `readManifest`, but remembered: a manifest never changes. Nothing that deletes uses this. */
@@ -77,13 +116,32 @@ export async function cachedManifest(
   table: TableMetadata,
   manifest: ManifestFile,
 ): Promise<readonly ManifestEntry[]> {
-  const cache =
-    caches.get(storage) ?? new LRUCache({ maxSize: CACHE_BYTES, sizeCalculation: estimateBytes });
-  caches.set(storage, cache);
-  const { path, specId, sequenceNumber, addedSnapshotId, firstRowId } = manifest;
-  const types = partitionTypes(table, specById(table, specId)).map(typeText);
-  const key = [path, specId, sequenceNumber, addedSnapshotId, firstRowId, ...types].join('\0');
-  const entries = cache.get(key) ?? (await readManifest(storage, table, manifest));
-  cache.set(key, entries);
-  return entries;
+  const { cache, key } = placeInCache(storage, table, manifest);
+  const cached = cache.get(key) ?? (await storage.read(manifest.path));
+  if (!Buffer.isBuffer(cached)) return cached;
+  const { kept } = await decodeLive(cached, table, manifest);
+  cache.set(key, kept);
+  return kept;
+}
+
+/**
+ * Some of `cachedManifest`'s entries. Making and holding them all is most of the cost of a plan,
+ * and a run's process plans once, so a first reading makes only those kept and remembers the bytes.
+ */
+export async function siftManifest(
+  storage: Storage,
+  table: TableMetadata,
+  manifest: ManifestFile,
+  keeps: Keeps,
+): Promise<Sifted> {
+  const { cache, key } = placeInCache(storage, table, manifest);
+  if (cache.has(key)) {
+    const entries = await cachedManifest(storage, table, manifest);
+    const kept = entries.filter(({ file }) => keeps(file));
+    return { kept, skipped: entries.length - kept.length };
+  }
+  const bytes = await storage.read(manifest.path);
+  const sifted = await decodeLive(bytes, table, manifest, keeps);
+  cache.set(key, bytes);
+  return sifted;
 }

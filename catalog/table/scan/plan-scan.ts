@@ -7,7 +7,7 @@ import { prunerFor } from '../../format/pruning.js';
 import type { Snapshot } from '../../format/snapshot.js';
 import type { TableMetadata } from '../../format/table-metadata.js';
 import type { Storage } from '../../storage/storage.js';
-import { cachedManifest, PARALLEL_READS, readManifestList } from '../manifests.js';
+import { cachedManifest, PARALLEL_READS, readManifestList, siftManifest } from '../manifests.js';
 
 /** A data file and the delete files that apply to it. */
 export interface ScanTask extends ManifestEntry {
@@ -37,31 +37,29 @@ export async function planScan(
     if (counts && !pruner.keepsManifest(manifest)) {
       return { kept: [], skipped: data * (counts.addedFiles + counts.existingFiles) };
     }
-    const entries = await cachedManifest(storage, table, manifest);
-    // A delete file's column bounds are of the rows it removes, so only its partition counts.
-    const kept = entries.filter(({ file }) =>
-      file.content === 'data' ? pruner.keepsFile(file) : pruner.keepsPartition(file),
-    );
-    return { kept, skipped: data * (entries.length - kept.length) };
+    if (filter === ALWAYS)
+      return { kept: await cachedManifest(storage, table, manifest), skipped: 0 };
+    const { kept, skipped } = await siftManifest(storage, table, manifest, pruner.keepsFile);
+    return { kept, skipped: data * skipped };
   };
   const parts = await mapParallel(manifests.filter(mayHaveLiveFiles), PARALLEL_READS, read);
 
-  const entries = parts.flatMap(({ kept }) => kept);
-  const deleteFiles = entries.filter(({ file }) => file.content !== 'data');
+  const dataFiles: ManifestEntry[] = [];
+  const deleteFiles: ManifestEntry[] = [];
+  for (const { kept } of parts)
+    for (const entry of kept) (entry.file.content === 'data' ? dataFiles : deleteFiles).push(entry);
   const deletesFor = indexDeletes(table, deleteFiles);
-  const tasks = entries
-    .filter(({ file }) => file.content === 'data')
-    .map((entry): ScanTask => {
-      // Spelled out, since a spread costs several times as much and there is one for every file.
-      const { status, snapshotId, sequenceNumber, fileSequenceNumber, file } = entry;
-      return {
-        status,
-        snapshotId,
-        sequenceNumber,
-        fileSequenceNumber,
-        file,
-        deletes: deletesFor(entry),
-      };
-    });
+  const tasks = dataFiles.map((entry): ScanTask => {
+    // Spelled out, since a spread costs several times as much and there is one for every file.
+    const { status, snapshotId, sequenceNumber, fileSequenceNumber, file } = entry;
+    return {
+      status,
+      snapshotId,
+      sequenceNumber,
+      fileSequenceNumber,
+      file,
+      deletes: deletesFor(entry),
+    };
+  });
   return { tasks, deleteFiles, skippedFiles: sumOf(parts, ({ skipped }) => skipped) };
 }

@@ -1,0 +1,82 @@
+import {
+  closeSync,
+  constants,
+  fsync,
+  lstatSync,
+  openSync,
+  realpathSync,
+  renameSync,
+} from 'node:fs';
+import * as fs from 'node:fs/promises';
+import { basename, dirname, resolve } from 'node:path';
+import { promisify } from 'node:util';
+import { isInside } from './location.js';
+
+/** What the file system's own calls leave to their caller: missing paths, links and durability. */
+
+export const errnoOf = (error: unknown) => (error as NodeJS.ErrnoException | undefined)?.code;
+
+export const isMissing = (error: unknown) =>
+  errnoOf(error) === 'ENOENT' || errnoOf(error) === 'ENOTDIR';
+
+export function unlessMissing(error: unknown): undefined {
+  if (!isMissing(error)) throw error;
+}
+
+/** Resolves links in as much of the path as exists. */
+export function realPathOf(path: string): string {
+  try {
+    return realpathSync.native(path);
+  } catch (error) {
+    if (!isMissing(error)) throw error;
+    return resolve(realPathOf(dirname(path)), basename(path));
+  }
+}
+
+/** The names of the files that are no links, among a folder's first `limit` entries. */
+export async function plainFilesIn(folder: string, limit: number): Promise<Set<string>> {
+  const names = new Set<string>();
+  let left = limit;
+  for await (const entry of await fs.opendir(folder, { bufferSize: 512 })) {
+    if (entry.isFile()) names.add(entry.name);
+    if (--left === 0) break;
+  }
+  return names;
+}
+
+const syncDescriptor = promisify(fsync);
+
+async function sync(path: string): Promise<void> {
+  const descriptor = openSync(path, 'r');
+  return syncDescriptor(descriptor).finally(() => closeSync(descriptor));
+}
+
+/** Runs `write`, which makes `path`, and returns once its content and name would survive a power cut. */
+export async function writeDurably(path: string, write: () => Promise<void> | void): Promise<void> {
+  const toSync = [path, dirname(path)];
+  try {
+    await write();
+  } catch (error) {
+    if (errnoOf(error) !== 'ENOENT') throw error;
+    const firstCreated = (await fs.mkdir(dirname(path), { recursive: true })) ?? path;
+    for (let folder = dirname(path); isInside(folder, firstCreated); folder = dirname(folder)) {
+      toSync.push(dirname(folder));
+    }
+    await write();
+  }
+  // Side by side, they share one flush of the file system's journal.
+  await Promise.all(toSync.map(sync));
+}
+
+/** It never replaces a file. One that is gone counts as moved. */
+export async function moveFile(path: string, target: string): Promise<void> {
+  if (lstatSync(target, { throwIfNoEntry: false })) throw new Error(`${target} exists`);
+  try {
+    renameSync(path, target);
+  } catch (error) {
+    if (errnoOf(error) !== 'EXDEV') return unlessMissing(error);
+    await fs.copyFile(path, target, constants.COPYFILE_EXCL);
+    await Promise.all([target, dirname(target)].map(sync));
+    await fs.unlink(path);
+  }
+}
