@@ -23,11 +23,12 @@ const readWith = (type: avro.Type, read: Reader) =>
   Object.create(type, { _read: { value: read } }) as avro.Type;
 
 /** Entry after entry repeats its snapshot's id, and making a bigint is slow. */
-const lastLong = { low: 0, high: 0, value: 0n };
+let lastLong = { low: 0, high: 0, value: 0n };
 
 // The library's own way to a custom long allocates a buffer for each.
 export const bigLong = readWith(plainBigLong, (at) => {
-  let [low, high] = [0, 0];
+  let low = 0;
+  let high = 0;
   for (let index = 0, scale = 1, byte = 0x80; byte & 0x80 && index < 10; index++, scale *= 128) {
     byte = at.buf[at.pos++] ?? 0;
     if (index < 4) low += (byte & 0x7f) * scale;
@@ -36,7 +37,7 @@ export const bigLong = readWith(plainBigLong, (at) => {
   if (high === 0) return BigInt((low >> 1) ^ -(low & 1));
   if (low !== lastLong.low || high !== lastLong.high) {
     const zigzag = (BigInt(high) << 28n) | BigInt(low);
-    Object.assign(lastLong, { low, high, value: (zigzag >> 1n) ^ -(zigzag & 1n) });
+    lastLong = { low, high, value: low & 1 ? ~(zigzag >> 1n) : zigzag >> 1n };
   }
   return lastLong.value;
 });

@@ -68,11 +68,14 @@ const codecFor = avroCodec({
   isSmall: (name) => /Bytes$|Files$|Rows$/.test(name),
 });
 
+const isCount = (count: unknown): count is number => typeof count === 'number' && count >= 0;
+
 function countsOf(row: Row): ManifestCounts | undefined {
   const { addedFiles, existingFiles, deletedFiles, addedRows, existingRows, deletedRows } = row;
-  const counts = { addedFiles, existingFiles, deletedFiles, addedRows, existingRows, deletedRows };
-  const known = Object.values(counts).every((count) => typeof count === 'number' && count >= 0);
-  return known ? (counts as ManifestCounts) : undefined;
+  const hasFiles = isCount(addedFiles) && isCount(existingFiles) && isCount(deletedFiles);
+  const hasRows = isCount(addedRows) && isCount(existingRows) && isCount(deletedRows);
+  if (!hasFiles || !hasRows) return undefined;
+  return { addedFiles, existingFiles, deletedFiles, addedRows, existingRows, deletedRows };
 }
 
 export function decodeManifestList(bytes: Buffer, snapshot: Snapshot): ManifestFile[] {

@@ -119,8 +119,9 @@ export class LocalStorage implements Storage {
     const pending = [await this.access(folder, (path) => path)];
     for (let path = pending.pop(); path !== undefined; path = pending.pop()) {
       const entries = await fs.opendir(path, { bufferSize: 512 }).catch(unlessMissing);
+      const prefix = join(path, '/');
       for await (const entry of entries ?? []) {
-        const child = join(path, entry.name);
+        const child = prefix + entry.name;
         if (entry.isDirectory()) pending.push(child);
         if (!entry.isFile() || wanted?.(`file://${child}`) === false) continue;
         const stats = lstatSync(child, { throwIfNoEntry: false });

@@ -16,7 +16,11 @@ function requireGcEnabled(table: TableMetadata, tableName: string): void {
 }
 
 /** Some object stores list the key `a//b` as `a/b`, so either spelling protects both. */
-const loosely = (identity: string) => identity.replace(/\/{2,}/g, '/');
+function loosely(identity: string): string {
+  const start = identity.indexOf('://') + '://'.length;
+  if (!identity.includes('//', start)) return identity;
+  return identity.slice(0, start) + identity.slice(start).replace(/\/{2,}/g, '/');
+}
 
 /** Undefined for a file outside the allowed locations, which is no file that Firn could delete. */
 async function identityOf(storage: Storage, location: string): Promise<string | undefined> {

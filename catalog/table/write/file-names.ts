@@ -29,7 +29,7 @@ export async function ownFolders(storage: Storage, table: Placed): Promise<strin
 }
 
 export const isMetadataFile = (location: string) =>
-  /(^|\/)[^./][^/]*\.metadata\.json(\.gz)?$/.test(location);
+  /^[^.].*\.metadata\.json(\.gz)?$/s.test(location.slice(location.lastIndexOf('/') + 1));
 
 /** The number in `00012-<uuid>.metadata.json` or `v12.metadata.json`. */
 export function metadataVersion(location: string): number | undefined {
