@@ -1,0 +1,133 @@
+import type { Of } from '../../support/frames.js';
+import { LEFT, testRefusals, testRows } from './cases.js';
+
+const RIGHT = [
+  { k: 2, v: 'B' },
+  { k: 3, v: 'C' },
+  { k: null, v: 'N' },
+];
+const joined = (how: 'inner' | 'left' | 'right' | 'outer' | 'semi' | 'anti') => (of: Of) =>
+  of(...LEFT).join(of(...RIGHT), ['k'], { how });
+const pair = (k: bigint | null, v: string | null, other: string | null) => ({
+  k,
+  v,
+  right_v: other,
+});
+
+testRows([
+  ['Join inner', joined('inner'), [pair(2n, 'b', 'B')]],
+  ['Join left', joined('left'), [pair(1n, 'a', null), pair(2n, 'b', 'B'), pair(null, 'n', null)]],
+  ['Join right', joined('right'), [pair(2n, 'b', 'B'), pair(3n, null, 'C'), pair(null, null, 'N')]],
+  [
+    'Join outer',
+    joined('outer'),
+    [
+      pair(1n, 'a', null),
+      pair(2n, 'b', 'B'),
+      pair(3n, null, 'C'),
+      pair(null, 'n', null),
+      pair(null, null, 'N'),
+    ],
+  ],
+  ['Join semi', joined('semi'), [{ k: 2n, v: 'b' }]],
+  [
+    'Join anti',
+    joined('anti'),
+    [
+      { k: 1n, v: 'a' },
+      { k: null, v: 'n' },
+    ],
+  ],
+  [
+    'Join on nested keys of other names',
+    (of) => of({ s: { k: 1 } }).join(of({ id: 1 }, { id: 2 }), ['s.k'], { otherKeys: ['id'] }),
+    [{ s: { k: 1n }, id: 1n }],
+  ],
+  [
+    'Lookup',
+    (of) =>
+      of(...LEFT).lookup(of(...RIGHT.map((row) => ({ ...row, w: 1 }))), ['k'], { columns: ['v'] }),
+    [pair(1n, 'a', null), pair(2n, 'b', 'B'), pair(null, 'n', null)],
+  ],
+  [
+    'Union merges structs, widens numbers and keeps other types apart',
+    (of) => of({ s: { a: 1 }, n: 1, x: 1 }).union([of({ s: { b: 'b' }, n: 0.5, x: '1' })]),
+    [
+      { s: { a: 1n, b: null }, n: 1, x: 1n },
+      { s: { a: null, b: 'b' }, n: 0.5, x: '1' },
+    ],
+  ],
+  [
+    'Union with a column of only nulls',
+    (of) =>
+      of({ a: 1 })
+        .union(of({ a: null }))
+        .where('a + 1 = 2'),
+    [{ a: 1n }],
+  ],
+  [
+    'Join of a long and a double',
+    (of) =>
+      of({ k: 2n ** 53n + 1n }, { k: 1 }).join(
+        of({ k: '9007199254740992' }, { k: '1' }).withColumn('k', 'k::DOUBLE'),
+        ['k'],
+      ),
+    [{ k: 1n }],
+  ],
+  ['Union distinct', (of) => of({ a: 1 }).union(of({ a: 1 }), { distinct: true }), [{ a: 1n }]],
+  [
+    'Merge',
+    (of) => of(...LEFT).merge(of({ k: 2, w: true }, { k: 3, w: false }), ['k']),
+    [
+      { k: 1n, v: 'a', w: null },
+      { k: 2n, v: null, w: true },
+      { k: 3n, v: null, w: false },
+      { k: null, v: 'n', w: null },
+    ],
+  ],
+  [
+    'Sql over several inputs',
+    (of, job) =>
+      job.sql('SELECT l.v || r.v AS both_ FROM l JOIN r USING (k)', {
+        l: of(...LEFT),
+        r: of(...RIGHT),
+      }),
+    [{ both_: 'bB' }],
+  ],
+  [
+    'FindMatches',
+    (of) =>
+      of(
+        { n: 'José Martinez', z: 1 },
+        { n: 'Ada King', z: 1 },
+        { n: 'MARTINEZ, Jose', z: 1 },
+        { n: 'Jose Martines', z: 1 },
+        { n: 'Jose Martinez', z: 2 },
+      )
+        .findMatches(['n'], { blockBy: ['z'] })
+        .groupBy(['match_id'], { rows: 'count(*)' }),
+    [
+      { match_id: 1n, rows: 3n },
+      { match_id: 2n, rows: 1n },
+      { match_id: 5n, rows: 1n },
+    ],
+  ],
+]);
+
+testRefusals([
+  [
+    'keys of different kinds',
+    (of) => of({ k: '007' }).join(of({ k: 7 }), ['k']),
+    /string in one frame and a long in the other/,
+  ],
+  [
+    'a lookup with two answers',
+    (of) => of({ k: 1 }).lookup(of({ k: 1 }, { k: 1 }), ['k']),
+    /has the key 1 twice/,
+  ],
+  [
+    'a long that a union would round',
+    (of) => of({ n: 2n ** 53n + 1n }).union(of({ n: 0.5 })),
+    /9007199254740993 would be rounded/,
+  ],
+]);

@@ -1,0 +1,50 @@
+import { testRows } from './cases.js';
+
+testRows([
+  [
+    'DropNullFields',
+    (of) =>
+      of(
+        { a: null, b: '', s: { x: null, y: 1 }, l: [{ p: null, q: 1 }] },
+        { b: null, c: 0 },
+      ).dropNullFields({ nullValues: [''] }),
+    [
+      { s: null, l: null, c: 0n },
+      { s: { y: 1n }, l: [{ q: 1n }], c: null },
+    ],
+  ],
+  [
+    'RemoveNullRows',
+    (of) => of({ a: null, l: null }, { a: '', l: [] }).removeNullRows(),
+    [{ a: '', l: [] }],
+  ],
+  [
+    'RemoveNullRows that are empty',
+    (of) =>
+      of({ a: '', l: [], s: { x: null } }, { a: 'x' })
+        .removeNullRows({ empty: true })
+        .select('a'),
+    [{ a: 'x' }],
+  ],
+  [
+    'FillMissingValues by group, then by all',
+    (of) =>
+      of({ g: 'a', n: 1 }, { g: 'a', n: 3 }, { g: 'a' }, { g: 'b', n: 50 }, { g: 'c' })
+        .fillMissingValues('n', { groupBy: ['g'] })
+        .where('n IS NULL'),
+    [
+      { g: 'a', n: null, n_filled: 2n },
+      { g: 'c', n: null, n_filled: 3n },
+    ],
+  ],
+  [
+    'FillMissingValues with the commonest',
+    (of) => of({ t: 'y' }, { t: 'x' }, { t: 'y' }, { t: '' }).fillMissingValues('t', { name: 't' }),
+    [{ t: 'x' }, { t: 'y' }, { t: 'y' }, { t: 'y' }],
+  ],
+  [
+    'FillMissingValues with a value',
+    (of) => of({ n: 1 }, {}).fillMissingValues('n', { value: -1 }).select('n_filled'),
+    [{ n_filled: -1n }, { n_filled: 1n }],
+  ],
+]);
