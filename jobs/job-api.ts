@@ -10,7 +10,7 @@ import type { Session } from './session.js';
 import type { StreamType } from './streaming/batch-source.js';
 import { STREAM_TYPES } from './streaming/stream-types.js';
 import { Stream } from './streaming/stream.js';
-import { query } from './transforms/combine.js';
+import { query } from './transforms/query.js';
 import {
   type AnyTransform,
   type CommonOptions,

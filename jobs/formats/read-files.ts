@@ -8,7 +8,7 @@ import { type FileRows, matchName, perFileSql, type ReadRequest } from './reader
 import type { SourceFile } from './source-file.js';
 import type { FileFormat } from './source-options.js';
 import { typeColumns } from './typing/type-columns.js';
-import { readXlsx } from './xlsx.js';
+import { readXlsx } from './xlsx/read-xlsx.js';
 
 const READERS: Record<FileFormat, (request: ReadRequest) => Promise<FileRows>> = {
   csv: readCsv,

@@ -8,7 +8,7 @@ import { tableOption } from '../connectors/table-source.js';
 import type { Frame } from '../frame/frame.js';
 import type { StreamType } from '../streaming/batch-source.js';
 import { STREAM_TYPES } from '../streaming/stream-types.js';
-import { query } from '../transforms/combine.js';
+import { query } from '../transforms/query.js';
 import { TRANSFORMS } from '../transforms/registry.js';
 import { type AnyTransform, codeOption, optionsOf } from '../transforms/transform.js';
 import { writeOptions } from '../write-options.js';

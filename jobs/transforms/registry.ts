@@ -12,7 +12,6 @@ import {
   splitString,
   uuid,
 } from './columns.js';
-import { join, lookup, merge, union } from './combine.js';
 import { simplifyDynamoDbJson, unnestDynamoDbJson } from './dynamodb.js';
 import {
   applyMapping,
@@ -23,6 +22,7 @@ import {
   selectFields,
   splitFields,
 } from './fields.js';
+import { join, lookup } from './join.js';
 import { findMatches } from './matching.js';
 import { dropNullFields, fillMissingValues, removeNullRows } from './nulls.js';
 import { extractJsonPath, parseJson, unbox } from './parse.js';
@@ -31,6 +31,7 @@ import { resolveChoice } from './resolve-choice.js';
 import * as rows from './rows.js';
 import * as times from './times.js';
 import type { CommonOptions } from './transform.js';
+import { merge, union } from './union.js';
 
 /** Every transform, by the name of its method. */
 export const TRANSFORMS = {

@@ -1,18 +1,18 @@
 import { readFile, writeFile } from 'node:fs/promises';
 import type { CellObject, WorkBook } from '@e965/xlsx';
-import { csvField } from '../../catalog/sql/result-text.js';
-import { FirnError } from '../../config/errors.js';
-import { readCsv } from './csv/read-csv.js';
-import type { FileRows, ReadRequest } from './reader.js';
-import { reading, type SourceFile } from './source-file.js';
-import { type FormatOptions, optionText } from './source-options.js';
+import { csvField } from '../../../catalog/sql/result-text.js';
+import { FirnError } from '../../../config/errors.js';
+import { readCsv } from '../csv/read-csv.js';
+import type { FileRows, ReadRequest } from '../reader.js';
+import { reading, type SourceFile } from '../source-file.js';
+import { type FormatOptions, optionText } from '../source-options.js';
 
 /** A sheet is turned into CSV, so that titles, headers and texts are read by the same rules. */
 
 type Library = typeof import('@e965/xlsx');
 type Cells = (CellObject | undefined)[][];
 
-const DAY_MS = 86_400_000;
+export const DAY_MS = 86_400_000;
 /** Excel counts from here, and takes 1900 for a leap year. Workbooks from old Macs count from 1904. */
 export const DAY_ZERO_MS = Date.UTC(1899, 11, 30);
 const [LEAP_DAY_1900, DAYS_TO_1904] = [60, 1462];
