@@ -7,6 +7,7 @@ import { blame, isBlamed } from './blame.js';
 import { Fragments } from './fragments.js';
 import { type Built, type Port, type Relation, type Rows, upstreamOf } from './relation.js';
 import { Stage } from './stage.js';
+import { isRandom } from './volatile.js';
 
 /** The name of a relation's output if it has only one. */
 const ONLY = '';
@@ -140,10 +141,12 @@ export class Compiler {
 
   private async finish(stage: Stage, built: Built, input?: Rows): Promise<Rows> {
     const rows = typeof built === 'string' ? await stage.define(built) : built;
+    const mayVary = typeof built === 'string' && stage.relation.hasSql && isRandom(built);
     const spread =
       'spread' in rows ? rows.spread : stage.relation.keepsRows ? input?.spread : undefined;
-    if (!this.context.profile) return { ...rows, spread };
+    if (!this.context.profile && !mayVary) return { ...rows, spread };
     const stored = await stage.store(`FROM ${rows.from}`);
+    if (!this.context.profile) return { ...stored, spread };
     const report = this.context.log.node(stage.relation);
     report.rows = (report.rows ?? 0) + stored.count;
     return { ...stored, spread };

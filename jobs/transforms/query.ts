@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { queryRows } from '../connectors/query-source.js';
 import { sqlOption } from '../frame/sql.js';
+import { isRandom } from '../frame/volatile.js';
 import { nameOption, transform } from './transform.js';
 
 /** `job.sql` makes it, since it need not start from a frame. */
@@ -16,10 +17,9 @@ export const query = transform({
       .describe('What the query calls each input. In a graph, the default is their ids'),
   }),
   hasSql: true,
-  build: (stage, options, ...inputs) =>
-    queryRows(
-      stage,
-      options.query,
-      new Map(inputs.map((rows, index) => [options.names[index] ?? '', rows])),
-    ),
+  async build(stage, { query: text, names }, ...inputs) {
+    const frames = new Map(inputs.map((rows, index) => [names[index] ?? '', rows]));
+    const rows = await queryRows(stage, text, frames);
+    return isRandom(text) ? stage.store(`FROM ${rows.from}`) : rows;
+  },
 });

@@ -2,10 +2,10 @@ import { z } from 'zod';
 import { valueAt } from '../frame/paths.js';
 import type { Rows } from '../frame/relation.js';
 import { sqlOption } from '../frame/sql.js';
-import { bracketed } from '../frame/values.js';
+import type { Stage } from '../frame/stage.js';
+import { bracketed, columnsOf, selectSql } from '../frame/values.js';
+import { isRandom, readsClock } from '../frame/volatile.js';
 import { pathsOption, transform } from './transform.js';
-
-const where = ({ from }: Rows, condition: string) => `SELECT * FROM ${from} WHERE ${condition}`;
 
 export const filter = transform({
   name: 'Filter',
@@ -14,8 +14,35 @@ export const filter = transform({
   main: 'condition',
   keepsColumns: true,
   hasSql: true,
-  build: (_, { condition }, rows) => where(rows, bracketed(condition)),
+  build: (_, { condition }, rows) => `SELECT * FROM ${rows.from} WHERE ${bracketed(condition)}`,
 });
+
+/** A frame for each condition, and one named `rest` for the rows that meet none. */
+async function route(
+  stage: Stage,
+  rows: Rows,
+  conditions: Readonly<Record<string, string>>,
+  rest: string,
+) {
+  const groups = Object.entries(conditions).map(([name, condition]) => ({
+    name,
+    sql: bracketed(condition),
+    verdict: stage.name('verdict'),
+  }));
+  // Asked again for each frame, such a condition would put a row in both frames or in neither.
+  const isAskedOnce = groups.some(({ sql }) => isRandom(sql) || readsClock(sql));
+  const verdicts = groups.map(({ verdict, sql }) => ({ name: verdict, sql }));
+  const source = isAskedOnce
+    ? await stage.store(selectSql([...columnsOf(rows), ...verdicts], rows))
+    : rows;
+  const where = (test: string) => `${selectSql(columnsOf(rows), source)} WHERE ${test}`;
+  const tests = groups.map(({ name, sql, verdict }) => ({
+    name,
+    sql: isAskedOnce ? verdict : sql,
+  }));
+  const none = `(${tests.map(({ sql }) => sql).join(' OR ')}) IS NOT TRUE`;
+  return new Map([...tests, { name: rest, sql: none }].map(({ name, sql }) => [name, where(sql)]));
+}
 
 export const splitRows = transform({
   name: 'SplitRows',
@@ -25,11 +52,7 @@ export const splitRows = transform({
   outputs: ['matching', 'rest'],
   keepsColumns: true,
   hasSql: true,
-  build: (_, { condition }, rows) =>
-    new Map([
-      ['matching', where(rows, bracketed(condition))],
-      ['rest', where(rows, `${bracketed(condition)} IS NOT TRUE`)],
-    ]),
+  build: (stage, { condition }, rows) => route(stage, rows, { matching: condition }, 'rest'),
 });
 
 export const conditionalRouter = transform({
@@ -48,15 +71,7 @@ export const conditionalRouter = transform({
   outputs: 'its groups, and `default`',
   keepsColumns: true,
   hasSql: true,
-  build(_, { groups }, rows) {
-    const conditions = Object.entries(groups).map(
-      ([name, condition]) => [name, bracketed(condition)] as const,
-    );
-    const none = `(${conditions.map(([, condition]) => condition).join(' OR ')}) IS NOT TRUE`;
-    return new Map(
-      [...conditions, ['default', none]].map(([name, condition]) => [name, where(rows, condition)]),
-    );
-  },
+  build: (stage, { groups }, rows) => route(stage, rows, groups, 'default'),
 });
 
 export const dropDuplicates = transform({
@@ -72,6 +87,7 @@ export const dropDuplicates = transform({
   }),
   main: 'keys',
   keepsColumns: true,
+  hasSql: true,
   async build(stage, { keys, orderBy }, rows) {
     if (keys.length === 0) return `SELECT DISTINCT * FROM ${rows.from}`;
     const place = stage.name('place');

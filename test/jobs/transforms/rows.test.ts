@@ -1,8 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { withFrames } from '../../support/frames.js';
+import type { Frame, Job } from '../../../src/index.js';
+import { sorted, withFrames } from '../../support/frames.js';
 import { filesUnder } from '../../support/scratch.js';
-import { idRows } from '../../support/warehouse.js';
+import { idRows, range } from '../../support/warehouse.js';
 import { LEFT, SALES, testRefusals, testRows } from './cases.js';
 
 testRows([
@@ -117,4 +118,31 @@ test('Repartition and Coalesce set the number of files', async () => {
   expect(
     await warehouse.rows('ns.keyed', 'count(DISTINCT (_file, k)), count(DISTINCT _file) > 1'),
   ).toEqual([['10', true]]);
+});
+
+test.for(['random() < 0.5', 'hash(id, epoch_us(now())) % 2 = 0'])(
+  'a split by %s has each row once',
+  async (condition) => {
+    await withFrames(async (_, job) => {
+      const split = job.sql(idRows(0, 1000)).splitRows(condition);
+      const rows = [
+        ...(await split.get('matching').collect()),
+        ...(await split.get('rest').collect()),
+      ];
+      expect(rows.map(({ id }) => Number(id)).sort((a, b) => a - b)).toEqual(range(0, 1000));
+    });
+  },
+);
+
+test.for<[string, (rows: Frame, job: Job) => Frame<object>]>([
+  ['a filter', (rows) => rows.where('RANDOM () < 0.5')],
+  ['a column', (rows) => rows.withColumn('key', 'gen_random_uuid()')],
+  ['an order', (rows) => rows.orderBy('random()').limit(10)],
+  ['a duplicate', (rows) => rows.dropDuplicates(['k'], { orderBy: ['random()'] })],
+  ['a query', (rows, job) => job.sql('FROM r USING SAMPLE 10', { r: rows })],
+])('%s that is left to chance is the same at every use', async ([, build]) => {
+  await withFrames(async (_, job) => {
+    const frame = build(job.sql(idRows(0, 1000, 'id % 10 AS k')), job);
+    expect(await sorted(frame)).toEqual(await sorted(frame));
+  });
 });
