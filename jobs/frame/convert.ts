@@ -4,7 +4,17 @@ import { quoteString } from '../../catalog/engine/sql-text.js';
 import { isPrimitive, type Type, typeText } from '../../catalog/format/types.js';
 import { checkedCast } from '../../catalog/table/write/checked-cast.js';
 import type { Check } from './bad-records.js';
-import { isChoice, isList, isMap, isStruct, partsOf } from './types.js';
+import {
+  fieldOf,
+  isChoice,
+  isFloating,
+  isList,
+  isMap,
+  isStruct,
+  isText,
+  partsOf,
+  typeSql,
+} from './types.js';
 import { byMemberSql, membersOf, named, packSql, type Value } from './values.js';
 
 /** A conversion that never throws: `sql` is null where `fits` is false. */
@@ -88,6 +98,19 @@ export function convert(value: Value, to: Type, depth = 0): Conversion {
     sql: `(CASE WHEN ${holds} THEN ${cast.value} END)`,
     fits: `(${sql} IS NULL OR coalesce(${holds}, false))`,
   };
+}
+
+/** The engine's own `=` rounds a text to a whole number, and a long to a double, before it compares. */
+export function equalSql(a: Value, b: Value): string {
+  if (isText(a.type) !== isText(b.type)) {
+    const [text, other] = isText(a.type) ? [a, b] : [b, a];
+    const [field] = fieldOf({ name: '', type: other.type });
+    if (field) return `${convert(text, field.type).sql} = ${other.sql}`;
+  }
+  const [floating, exact] = isFloating(a.type) ? [a, b] : [b, a];
+  const equal = `${a.sql} = ${b.sql}`;
+  if (!isFloating(floating.type) || isFloating(exact.type)) return equal;
+  return `${equal} AND TRY_CAST(${floating.sql} AS ${typeSql(exact.type)}) = ${exact.sql}`;
 }
 
 /** SQL for the start of a sentence about a value. */

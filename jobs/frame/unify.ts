@@ -133,6 +133,13 @@ function widen(value: Value, to: Type, depth: number): string {
   return `(CASE WHEN TRY_CAST(${cast} AS ${typeSql(type)}) IS DISTINCT FROM ${sql} THEN ${raiseSql('VALUE_DOES_NOT_FIT', problem)} ELSE ${cast} END)`;
 }
 
+/** The first of two values that is not null. Beside a double, a long is not rounded. */
+export function coalesceSql(a: Value, b: Value): string {
+  const type = isNumber(a.type) && isNumber(b.type) ? widest(a.type, b.type, false) : undefined;
+  const [first, second] = [a, b].map((value) => (type ? widen(value, type, 0) : value.sql));
+  return `coalesce(${first}, ${second})`;
+}
+
 /** Each side as a query with the columns of all. Without `choices`, a field of several types is text. */
 export function alignedSql(sides: readonly Selectable[], { choices = false } = {}): string[] {
   const columns = unifyColumns(

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { FirnError } from '../../config/errors.js';
 import { pathOf, valueAt } from '../frame/paths.js';
+import { coalesceSql } from '../frame/unify.js';
 import { named, type Output, selectList } from '../frame/values.js';
 import { keyOptions, sidesOf } from './keys.js';
 import { nameOption, transform } from './transform.js';
@@ -40,7 +41,7 @@ export const join = transform({
         named(shared, column.name) &&
         (how === 'right' || how === 'outer') &&
         named(right.columns, column.name);
-      return other ? { ...column, sql: `coalesce(${column.sql}, ${other.sql})` } : column;
+      return other ? { ...column, sql: coalesceSql(column, other) } : column;
     });
     const added =
       how === 'semi' || how === 'anti'
@@ -63,7 +64,7 @@ export const lookup = transform({
   inputs: 'another',
   keepsRows: true,
   async build(stage, options, leftRows, rightRows) {
-    const { left, right, on } = sidesOf(stage, leftRows, rightRows, options);
+    const { left, right, on, rightKeyColumns } = sidesOf(stage, leftRows, rightRows, options);
     const keys = right.keys.map(({ sql }) => sql);
     const [[twice] = []] =
       await stage.query(`SELECT concat_ws(', ', ${keys.join(', ')}) FROM ${right.from}
@@ -75,7 +76,7 @@ export const lookup = transform({
       );
     const wanted = options.columns?.map((name) => valueAt(rightRows, pathOf(name)));
     const added = right.columns.filter(({ name }) =>
-      wanted ? named(wanted, name) : !named(right.keys, name),
+      wanted ? named(wanted, name) : !named(rightKeyColumns, name),
     );
     return `SELECT ${selectList([...left.columns, ...added.map(prefixed(left.columns, options.prefix))])} FROM ${left.from} LEFT JOIN ${right.from} ON ${on}`;
   },

@@ -1,9 +1,10 @@
 import { quoteIdentifier } from '../../catalog/engine/sql-text.js';
 import { FirnError } from '../../config/errors.js';
+import { equalSql } from '../frame/convert.js';
 import { valueAt } from '../frame/paths.js';
 import type { Rows } from '../frame/relation.js';
 import type { Stage } from '../frame/stage.js';
-import { isChoice, isFloating, isText, typeName, typeSql } from '../frame/types.js';
+import { isChoice, isText, typeName } from '../frame/types.js';
 import { columnsOf, type Member, named, type Output, selectSql } from '../frame/values.js';
 import { pathsOption, somePathsOption } from './transform.js';
 
@@ -37,14 +38,6 @@ export function keyPairs(
   });
 }
 
-/** Beside a double, the engine would round a long, and match its neighbours too. */
-function equalSql(a: Member, b: Member): string {
-  const [floating, exact] = isFloating(a.type) ? [a, b] : [b, a];
-  const equal = `${a.sql} = ${b.sql}`;
-  if (!isFloating(floating.type) || isFloating(exact.type)) return equal;
-  return `${equal} AND TRY_CAST(${floating.sql} AS ${typeSql(exact.type)}) = ${exact.sql}`;
-}
-
 function aliased(stage: Stage, rows: Rows, keys: readonly Member[]) {
   const selected: Output[] = [];
   const alias = (member: Member): Member => {
@@ -68,5 +61,5 @@ export function sidesOf(stage: Stage, leftRows: Rows, rightRows: Rows, keys: Key
   const shared = pairs.flatMap(([own, other]) =>
     isColumn(own) && isColumn(other) && named([other], own.name) ? own : [],
   );
-  return { left, right, on, shared };
+  return { left, right, on, shared, rightKeyColumns: rightKeys.filter(isColumn) };
 }

@@ -1,7 +1,8 @@
+import { VARCHAR } from '@duckdb/node-api';
 import { z } from 'zod';
 import { quoteString } from '../../catalog/engine/sql-text.js';
 import { FirnError } from '../../config/errors.js';
-import { convert } from '../frame/convert.js';
+import { convert, equalSql } from '../frame/convert.js';
 import { editFields, valueAt } from '../frame/paths.js';
 import {
   fieldOf,
@@ -22,7 +23,6 @@ import {
   selectSql,
   type Value,
 } from '../frame/values.js';
-import { VARCHAR } from '@duckdb/node-api';
 import { nameOption, pathOption, pathsOption, transform } from './transform.js';
 
 const nullValues = z
@@ -31,24 +31,26 @@ const nullValues = z
   .default([])
   .describe('Values that count as null too, as text, such as `""` or `-1`');
 
+/** A double is spelled -1.0, so a number is also compared as one. */
+function isSpelledSql(value: Value, text: string): string {
+  const spelled = `${value.sql}::VARCHAR = ${quoteString(text)}`;
+  if (!isNumber(value.type)) return spelled;
+  return `${spelled} OR coalesce(${equalSql(value, { sql: quoteString(text), type: VARCHAR })}, false)`;
+}
+
 /** With `empty`, so are empty strings, lists and maps, and structs of nothing else. */
 function isNullSql(value: Value, texts: readonly string[], empty = false): string {
   const { sql, type } = value;
   const inner = (member: Value) => isNullSql(member, texts, empty);
-  const also = isChoice(type)
-    ? [byMemberSql(value, inner)]
-    : isStruct(type)
-      ? empty
-        ? [`(${membersOf(value).map(inner).join(' AND ')})`]
-        : []
-      : isList(type) || isMap(type)
-        ? empty
-          ? [`${isMap(type) ? 'cardinality' : 'len'}(${sql}) = 0`]
-          : []
-        : [...texts, ...(empty && isText(type) ? [''] : [])].map(
-            (text) => `${sql}::VARCHAR = ${quoteString(text)}`,
-          );
-  return `(${[`${sql} IS NULL`, ...also].join(' OR ')})`;
+  const nullOr = (...tests: string[]) => `(${[`${sql} IS NULL`, ...tests].join(' OR ')})`;
+  if (isChoice(type)) return nullOr(byMemberSql(value, inner));
+  if (!isStruct(type) && !isList(type) && !isMap(type)) {
+    const spellings = empty && isText(type) ? [...texts, ''] : texts;
+    return nullOr(...spellings.map((text) => isSpelledSql(value, text)));
+  }
+  if (!empty) return nullOr();
+  if (isStruct(type)) return nullOr(`(${membersOf(value).map(inner).join(' AND ')})`);
+  return nullOr(`${isMap(type) ? 'cardinality' : 'len'}(${sql}) = 0`);
 }
 
 export const dropNullFields = transform({

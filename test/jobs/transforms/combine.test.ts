@@ -112,6 +112,17 @@ testRows([
       { match_id: 5n, rows: 1n },
     ],
   ],
+  [
+    'Lookup by a nested key keeps a column of its name',
+    (of) => of({ k: 1 }).lookup(of({ s: { id: 1 }, id: 'other' }), ['k'], { otherKeys: ['s.id'] }),
+    [{ k: 1n, s: { id: 1n }, id: 'other' }],
+  ],
+  [
+    'Join outer of a long and a float',
+    (of, job) =>
+      of({ k: 2 ** 24 + 1 }).join(job.sql('SELECT 0.5::FLOAT AS k'), ['k'], { how: 'outer' }),
+    [{ k: 0.5 }, { k: 2 ** 24 + 1 }],
+  ],
 ]);
 
 testRefusals([
@@ -128,6 +139,11 @@ testRefusals([
   [
     'a long that a union would round',
     (of) => of({ n: 2n ** 53n + 1n }).union(of({ n: 0.5 })),
+    /9007199254740993 would be rounded/,
+  ],
+  [
+    'a key that an outer join would round',
+    (of) => of({ k: 2n ** 53n + 1n }).join(of({ k: 0.5 }), ['k'], { how: 'outer' }),
     /9007199254740993 would be rounded/,
   ],
 ]);

@@ -47,4 +47,15 @@ testRows([
     (of) => of({ n: 1 }, {}).fillMissingValues('n', { value: -1 }).select('n_filled'),
     [{ n_filled: -1n }, { n_filled: 1n }],
   ],
+  [
+    'RemoveNullRows knows a number however it is spelled',
+    (of) =>
+      of({ x: -999, n: -999 }, { x: 0.5, n: -999 }, { x: -999, n: 0 }).removeNullRows({
+        nullValues: ['-999', '', '0.4', 'NA'],
+      }),
+    [
+      { x: -999, n: 0n },
+      { x: 0.5, n: -999n },
+    ],
+  ],
 ]);
