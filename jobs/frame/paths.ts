@@ -73,6 +73,16 @@ export function valueAt(rows: Pick<Selectable, 'columns'>, text: string): Member
   );
 }
 
+/** What to call a column that is made from a field, by default. It may replace no other column. */
+export function defaultNameFor(rows: Pick<Selectable, 'columns'>, text: string): string {
+  const { name } = valueAt(rows, text);
+  if (namesAlong(rows, text).length === 1 || !named(rows.columns, name)) return name;
+  throw new FirnError(
+    'INVALID_ARGUMENT',
+    `What is made of ${text} would replace the column ${name}; give it a name`,
+  );
+}
+
 /** What is to become of a field: any number of fields in its place. Undefined leaves it alone. */
 export type Edit = (
   member: Member,
@@ -132,7 +142,10 @@ function editMembers(
 
 /** The columns after `edit` has had its say on every field, from the outside in. */
 export function editFields(rows: Pick<Selectable, 'columns'>, edit: Edit): Output[] {
-  const columns = editMembers(columnsOf(rows), edit, [], TOP) ?? columnsOf(rows);
+  return requireSome(editMembers(columnsOf(rows), edit, [], TOP) ?? columnsOf(rows));
+}
+
+export function requireSome(columns: Output[]): Output[] {
   if (columns.length > 0) return columns;
   throw new FirnError('INVALID_ARGUMENT', 'No field would be left');
 }
@@ -142,6 +155,16 @@ export const startsWith = (path: readonly string[], start: readonly string[]) =>
 
 export const samePath = (a: readonly string[], b: readonly string[]) =>
   a.length === b.length && startsWith(a, b);
+
+/** The columns without these fields, nor any struct that they leave empty. There may be none. */
+export function withoutFields(
+  rows: Pick<Selectable, 'columns'>,
+  texts: readonly string[],
+): Output[] {
+  const unwanted = texts.map((text) => namesAlong(rows, text));
+  const drop: Edit = (_, path) => (unwanted.some((each) => samePath(each, path)) ? [] : undefined);
+  return editMembers(columnsOf(rows), drop, [], TOP) ?? columnsOf(rows);
+}
 
 /** The columns with the one value at a path replaced. */
 export function replaceAt(rows: Pick<Selectable, 'columns'>, text: string, sql: string): Output[] {

@@ -1,8 +1,9 @@
 import { z } from 'zod';
 import { quoteString } from '../../catalog/engine/sql-text.js';
+import { textSql } from '../../catalog/sql/result-text.js';
 import { FirnError } from '../../config/errors.js';
 import { convert, shownSql } from '../frame/convert.js';
-import { valueAt } from '../frame/paths.js';
+import { defaultNameFor, valueAt } from '../frame/paths.js';
 import type { Rows } from '../frame/relation.js';
 import { sqlOption } from '../frame/sql.js';
 import { isText, typeName } from '../frame/types.js';
@@ -28,6 +29,12 @@ export const derivedColumn = transform({
     addColumnsSql(rows, { name, sql: bracketed(expression) }),
 });
 
+/** What no string can hold as it is, such as bytes that are not UTF-8, is spelled as in a result. */
+function anyAsText(value: Member): string {
+  const { sql, fits } = convert(value, { kind: 'string' });
+  return fits ? `coalesce(${sql}, ${textSql(value.sql, value.type)})` : sql;
+}
+
 export const concatenateColumns = transform({
   name: 'ConcatenateColumns',
   description: 'Adds a column with the texts of several fields',
@@ -42,7 +49,7 @@ export const concatenateColumns = transform({
   }),
   keepsRows: true,
   build(_, { name, paths, separator, nullText }, rows) {
-    const texts = paths.map((path) => convert(valueAt(rows, path), { kind: 'string' }).sql);
+    const texts = paths.map((path) => anyAsText(valueAt(rows, path)));
     const filled =
       nullText === undefined
         ? texts
@@ -68,7 +75,7 @@ export const splitString = transform({
   build(_, { path, name, ...options }, rows) {
     const text = textAt(rows, path);
     return addColumnsSql(rows, {
-      name: name ?? text.name,
+      name: name ?? defaultNameFor(rows, path),
       sql: `string_split_regex(${text.sql}, ${quoteString(options.pattern)})`,
     });
   },

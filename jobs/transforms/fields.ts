@@ -7,10 +7,12 @@ import {
   editFields,
   namesAlong,
   nest,
+  requireSome,
   samePath,
   splitPath,
   startsWith,
   valueAt,
+  withoutFields,
 } from '../frame/paths.js';
 import type { Rows } from '../frame/relation.js';
 import { isStruct } from '../frame/types.js';
@@ -40,13 +42,8 @@ function selecting(rows: Rows, texts: readonly string[]): string {
   );
 }
 
-function dropping(rows: Rows, texts: readonly string[]): string {
-  const unwanted = texts.map((text) => namesAlong(rows, text));
-  return selectSql(
-    editFields(rows, (_, path) => (unwanted.some((each) => samePath(each, path)) ? [] : undefined)),
-    rows,
-  );
-}
+const dropping = (rows: Rows, texts: readonly string[]) =>
+  selectSql(requireSome(withoutFields(rows, texts)), rows);
 
 export const selectFields = transform({
   name: 'SelectFields',

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { quoteString } from '../../catalog/engine/sql-text.js';
 import { FirnError } from '../../config/errors.js';
-import { valueAt } from '../frame/paths.js';
+import { defaultNameFor, namesAlong, valueAt, withoutFields } from '../frame/paths.js';
 import type { Rows } from '../frame/relation.js';
 import { sqlOption } from '../frame/sql.js';
 import type { Stage } from '../frame/stage.js';
@@ -12,13 +12,13 @@ import {
   bracketed,
   columnsOf,
   type Member,
-  named,
   type Output,
   selectList,
   selectSql,
 } from '../frame/values.js';
 import { flattened } from './fields.js';
 import { nameOption, pathOption, pathsOption, somePathsOption, transform } from './transform.js';
+import { withoutEmptyTexts } from './union.js';
 
 const groupedSql = (rows: Rows, keys: readonly Output[], aggregates: readonly Output[]) =>
   `${selectSql([...keys, ...aggregates], rows)} GROUP BY (${keys.map(({ sql }) => sql).join(', ')})`;
@@ -74,10 +74,8 @@ export const pivot = transform({
         sql: `${using}(${value.sql}) FILTER (${same.join(' AND ')})`,
       };
     });
-    const rest = columnsOf(rows).filter(
-      (column) => ![...terms, value].some(({ sql }) => sql.includes(column.sql)),
-    );
-    return groupedSql(rows, groupBy?.map((each) => valueAt(rows, each)) ?? rest, columns);
+    const keys = groupBy?.map((each) => valueAt(rows, each)) ?? withoutFields(rows, [...on, path]);
+    return groupedSql(rows, keys, columns);
   },
 });
 
@@ -97,11 +95,11 @@ export const unpivot = transform({
     const kept = columnsOf(rows).filter((column) => !turned.some(({ sql }) => sql === column.sql));
     const parts: Rows[] = [];
     for (const { path, sql, name: own } of turned) {
-      const label = quoteString(named(rows.columns, own) ? own : path);
+      const label = quoteString(namesAlong(rows, path).length > 1 ? path : own);
       const query = selectSql([...kept, { name, sql: label }, { name: value, sql }], rows);
       parts.push(await stage.define(keepNulls ? query : `${query} WHERE ${sql} IS NOT NULL`));
     }
-    return unionSql(parts, { choices: true });
+    return unionSql(await withoutEmptyTexts(stage, parts), { choices: true });
   },
 });
 
@@ -128,7 +126,7 @@ export const explode = transform({
   }),
   main: 'path',
   build(_, { path, name, key, index, keepEmpty }, rows) {
-    const { sql, type, name: own } = listAt(rows, path, { mapToo: true });
+    const { sql, type } = listAt(rows, path, { mapToo: true });
     const items = isMap(type) ? `map_values(${sql})` : sql;
     const unnested = (list: string) =>
       `unnest(${keepEmpty ? `CASE WHEN len(${list}) > 0 THEN ${list} ELSE [NULL] END` : list})`;
@@ -136,7 +134,7 @@ export const explode = transform({
       rows,
       ...(index ? [{ name: index, sql: `${unnested(`range(len(${items}))`)}::INTEGER` }] : []),
       ...(isMap(type) ? [{ name: key, sql: unnested(`map_keys(${sql})`) }] : []),
-      { name: name ?? own, sql: unnested(items) },
+      { name: name ?? defaultNameFor(rows, path), sql: unnested(items) },
     );
   },
 });

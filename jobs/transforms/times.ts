@@ -3,7 +3,7 @@ import { quoteString } from '../../catalog/engine/sql-text.js';
 import { FirnError } from '../../config/errors.js';
 import { instantSql } from '../frame/sql.js';
 import { convert, shownSql } from '../frame/convert.js';
-import { valueAt } from '../frame/paths.js';
+import { defaultNameFor, valueAt } from '../frame/paths.js';
 import { isNumber, memberName, typeName } from '../frame/types.js';
 import { addColumnsSql, type Member } from '../frame/values.js';
 import { nameOption, pathOption, transform } from './transform.js';
@@ -62,7 +62,7 @@ export const toTimestamp = transform({
     const fitting = await stage.checked(rows, [
       { fails: `${value.sql} IS NOT NULL AND ${sql} IS NULL`, problem },
     ]);
-    return addColumnsSql(fitting, { name: options.name ?? value.name, sql });
+    return addColumnsSql(fitting, { name: options.name ?? defaultNameFor(rows, path), sql });
   },
 });
 
@@ -77,7 +77,7 @@ export const formatTimestamp = transform({
   }),
   keepsRows: true,
   build(_, { path, format, ...options }, rows) {
-    const { sql, type, name: own } = valueAt(rows, path);
+    const { sql, type } = valueAt(rows, path);
     if (!/^(date|timestamp)/.test(memberName(type)))
       throw new FirnError(
         'INVALID_ARGUMENT',
@@ -88,7 +88,7 @@ export const formatTimestamp = transform({
       throw new FirnError('INVALID_ARGUMENT', '%z and %Z can only be used in UTC');
     const local = shifts ? `timezone(${quoteString(options.zone)}, ${sql})` : sql;
     return addColumnsSql(rows, {
-      name: options.name ?? own,
+      name: options.name ?? defaultNameFor(rows, path),
       sql: `strftime(${local}, ${quoteString(format)})`,
     });
   },

@@ -8,7 +8,7 @@ import { keyOptions, keyPairs, sidesOf } from './keys.js';
 import { transform } from './transform.js';
 
 /** A column of only nulls is read as text, which is no reason for a choice. It takes the others' type. */
-async function withoutEmptyTexts(stage: Stage, sides: readonly Rows[]): Promise<Rows[]> {
+export async function withoutEmptyTexts(stage: Stage, sides: readonly Rows[]): Promise<Rows[]> {
   const isTypedElsewhere = ({ name, type }: Member) =>
     isText(type) && sides.some(({ columns }) => !isText(named(columns, name)?.type ?? type));
   const result: Rows[] = [];

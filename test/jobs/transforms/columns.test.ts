@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { sql } from '../../../src/index.js';
 import { withFrames } from '../../support/frames.js';
 import { coded } from '../../support/warehouse.js';
-import { testRows } from './cases.js';
+import { testRefusals, testRows } from './cases.js';
 
 testRows([
   [
@@ -69,6 +69,39 @@ testRows([
         zone: 'Asia/Tokyo',
       }),
     [{ t: '02.01. 08:30' }],
+  ],
+  [
+    'ConcatenateColumns leaves out no value',
+    (_, job) =>
+      job
+        .sql("SELECT '\\xFF'::BLOB AS b, INTERVAL 1 DAY AS i")
+        .concatenateColumns({ name: 'c', paths: ['b', 'i'], separator: ',' })
+        .select('c'),
+    [{ c: 'FF,1 day' }],
+  ],
+  [
+    'SplitString of a nested field adds a column',
+    (of) => of({ s: { t: 'a,b' } }).splitString({ path: 's.t', pattern: ',' }),
+    [{ s: { t: 'a,b' }, t: ['a', 'b'] }],
+  ],
+]);
+
+testRefusals([
+  [
+    'a split over another column',
+    (of) => of({ t: 'mine', s: { t: 'a,b' } }).splitString({ path: 's.t', pattern: ',' }),
+    /s.t would replace the column t/,
+  ],
+  [
+    'a time over another column',
+    (of) => of({ t: 'mine', s: { t: 1 } }).toTimestamp('s.t', { format: 'seconds' }),
+    /s.t would replace the column t/,
+  ],
+  [
+    'a formatted time over another column',
+    (of) =>
+      of({ t: 'mine', s: { t: '2024-01-01' } }).formatTimestamp({ path: 's.t', format: '%Y' }),
+    /s.t would replace the column t/,
   ],
 ]);
 

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { withFrames } from '../../support/frames.js';
-import { SALES, testRows } from './cases.js';
+import { SALES, testRefusals, testRows } from './cases.js';
 
 testRows([
   [
@@ -55,6 +55,43 @@ testRows([
       { id: 1n, name: 'a', value: 1n },
       { id: 1n, name: 'b', value: 'x' },
     ],
+  ],
+  [
+    'Pivot on a nested field keeps the fields beside it apart',
+    (of) =>
+      of({ s: { g: 1, q: 'a' }, n: 1 }, { s: { g: 2, q: 'a' }, n: 2 }).pivot({
+        on: ['s.q'],
+        value: 'n',
+        using: 'max',
+      }),
+    [
+      { s: { g: 1n }, a: 1n },
+      { s: { g: 2n }, a: 2n },
+    ],
+  ],
+  [
+    'Unpivot names nested fields by their paths',
+    (of) =>
+      of({ x: 0, a: { x: 1 }, b: { x: 2 } })
+        .unpivot(['a.x', 'b.x'])
+        .select('name', 'value'),
+    [
+      { name: 'a.x', value: 1n },
+      { name: 'b.x', value: 2n },
+    ],
+  ],
+  [
+    'Unpivot with a column of only nulls makes no choice',
+    (of) => of({ a: 1, b: null }).unpivot(['a', 'b']).where('value + 1 = 2'),
+    [{ name: 'a', value: 1n }],
+  ],
+]);
+
+testRefusals([
+  [
+    'exploding over another column',
+    (of) => of({ l: 'mine', s: { l: [1] } }).explode('s.l'),
+    /s.l would replace the column l/,
   ],
 ]);
 
