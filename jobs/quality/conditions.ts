@@ -2,7 +2,7 @@ import { quoteString } from '../../catalog/engine/sql-text.js';
 import { FirnError } from '../../config/errors.js';
 import { instantSql } from '../frame/sql.js';
 import { convert } from '../frame/convert.js';
-import { isNumber, isText } from '../frame/types.js';
+import { isNumber, isText, memberName } from '../frame/types.js';
 import type { Value } from '../frame/values.js';
 import type { Expression, Operand } from './dqdl.js';
 
@@ -29,6 +29,8 @@ export function numberConditionSql(x: string, expression: Expression): string {
   return `coalesce(${expression.negated ? 'NOT ' : ''}(${compareSql(x, expression, operands)}), false)`;
 }
 
+const NUMBER = /^-?\d+(\.\d+)?$/;
+
 const KEYWORDS = {
   NULL: (x: string) => `${x} IS NULL`,
   EMPTY: (x: string) => `${x}::VARCHAR = ''`,
@@ -40,6 +42,8 @@ function comparable(value: Value, operands: readonly Operand[], ordered: boolean
   const { sql, type } = value;
   if (operands.some(({ kind }) => kind === 'number'))
     return isNumber(type) ? sql : convert(value, { kind: 'double' }).sql;
+  // Beside a date, the engine would cut the clock time off a text.
+  if (memberName(type) === 'date') return convert(value, { kind: 'timestamp' }).sql;
   const isTime = (each: Operand) =>
     each.kind === 'now' ||
     (ordered && each.kind === 'string' && /^\d{4}-\d\d-\d\d/.test(each.text));
@@ -57,7 +61,12 @@ export function valueConditionSql(value: Value, expression: Expression, nowMs: n
         'INVALID_ARGUMENT',
         'A duration needs a time to count from, as in (now() - 3 days)',
       );
-    return operand.kind === 'number' ? `(${operand.text})` : quoteString(operand.text);
+    // In quotes, the engine would round it to the type of the field.
+    const isQuotedNumber =
+      isNumber(value.type) && operator !== 'matches' && NUMBER.test(operand.text);
+    return operand.kind === 'number' || isQuotedNumber
+      ? `(${operand.text})`
+      : quoteString(operand.text);
   });
   const positive = { ...expression, operator: operator === '!=' ? '=' : operator } as const;
   const x = operator === 'matches' ? value.sql : comparable(value, plain, /^[<>b]/.test(operator));

@@ -47,8 +47,16 @@ export class Evaluation {
   /** The rows, with two more columns for each simple rule. */
   async judge(rules: readonly Rule[]): Promise<Rows> {
     const { stage, rows, references } = this;
-    const query = (sql: string) =>
-      queryRows(stage, withPrimaryQuoted(sql), new Map([...references, ['primary', rows]]));
+    const query = async (sql: string, where?: string) => {
+      const primary = where
+        ? await stage.define(`FROM ${rows.from} WHERE ${bracketed(where)}`)
+        : rows;
+      return queryRows(
+        stage,
+        withPrimaryQuoted(sql),
+        new Map([...references, ['primary', primary]]),
+      );
+    };
     const reference = async (name: string) =>
       references.get(name) ?? query(`FROM ${name.split('.').map(quoteIdentifier).join('.')}`);
     const added = [];
@@ -104,7 +112,8 @@ export class Evaluation {
     );
     const verdicts = all.flatMap(({ condition = ALL }, index) => [
       `metric${index}::DOUBLE`,
-      numberConditionSql(`metric${index}`, condition),
+      // The engine takes NaN to be above every number.
+      `${numberConditionSql(`metric${index}`, condition)} AND NOT isnan(metric${index}::DOUBLE)`,
     ]);
     const [found = []] = await this.stage
       .query(`SELECT ${[...verdicts, ...rules.map((_, index) => `failed${index}`)].join(', ')}

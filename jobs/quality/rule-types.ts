@@ -1,6 +1,6 @@
 import { parseType } from '../../catalog/format/column-syntax.js';
 import { FirnError } from '../../config/errors.js';
-import { convert } from '../frame/convert.js';
+import { convert, equalSql } from '../frame/convert.js';
 import { valueAt } from '../frame/paths.js';
 import type { Rows } from '../frame/relation.js';
 import { instantSql } from '../frame/sql.js';
@@ -15,7 +15,8 @@ export interface RuleContext {
   readonly nowMs: number;
   /** Another frame, or a table. */
   readonly reference: (name: string) => Promise<Rows>;
-  readonly query: (sql: string) => Promise<Rows>;
+  /** Runs a query in which `primary` has the rows that meet a condition, by default all. */
+  readonly query: (sql: string, where?: string) => Promise<Rows>;
 }
 
 /** How a rule is judged. */
@@ -49,7 +50,7 @@ const aggregateOf = (metric: (x: string, filter: string) => string): RuleType =>
   }),
 });
 
-/** A rule on each row, of which the expression says what share must pass. */
+/** A rule on each row, of which the expression or a threshold says what share must pass. */
 const shareOf = (
   parameters: RuleType['parameters'],
   expression: RuleType['expression'],
@@ -59,7 +60,7 @@ const shareOf = (
   expression,
   measure: (rule, context) => ({
     row: row(valuesOf(rule, context), context),
-    condition: rule.expression,
+    condition: rule.expression ?? rule.threshold,
   }),
 });
 
@@ -105,16 +106,18 @@ async function referentialIntegrity(
   if (keys.length !== theirs.length)
     throw new FirnError('INVALID_ARGUMENT', 'Both sides must name equally many columns');
   const known = `(SELECT ${theirs.map(({ sql }, index) => `${sql} AS firn_key${index}`).join(', ')} FROM ${reference.from})`;
-  const same = keys.map(({ sql }, index) => `firn_key${index} = ${sql}`).join(' AND ');
+  const same = keys
+    .map((key, index) => equalSql({ ...(theirs[index] ?? key), sql: `firn_key${index}` }, key))
+    .join(' AND ');
   return { row: `EXISTS (FROM ${known} WHERE ${same})`, condition: expression };
 }
 
 /** With an expression the query gives one number. Without, it gives the rows that pass. */
 async function customSql(
-  { parameters: [sql = ''], expression, threshold }: SimpleRule,
+  { parameters: [sql = ''], expression, threshold, where }: SimpleRule,
   context: RuleContext,
 ): Promise<Measure> {
-  const result = await context.query(sql);
+  const result = await context.query(sql, expression && where);
   if (expression) {
     if (result.columns.length !== 1)
       throw new FirnError('INVALID_ARGUMENT', 'The query of CustomSql must give one number');

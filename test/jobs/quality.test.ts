@@ -21,6 +21,7 @@ const RULES: [string, boolean, number, number[]?][] = [
   ['ColumnExists "nope"', false, 0],
   ['IsComplete "who"', false, 0.75, [4]],
   ['IsComplete "who" where "id < 4"', true, 1, []],
+  ['IsComplete "who" with threshold > 0.7', true, 0.75, [4]],
   ['Completeness "who" > 0.7', true, 0.75, [4]],
   ['IsUnique "n"', false, 0.5, [2, 3]],
   ['Uniqueness "who" "id" = 1.0', true, 1, []],
@@ -28,6 +29,7 @@ const RULES: [string, boolean, number, number[]?][] = [
   ['IsPrimaryKey "who" "id"', false, 0.75, [4]],
   ['ColumnValues "n" between 2 and 7', false, 0.75, [1]],
   ['ColumnValues "n" <= 4 with threshold >= 0.75', true, 0.75, [4]],
+  ['ColumnValues "n" in ["2", "3.9"]', false, 0.25, [2, 3, 4]],
   ['ColumnValues "who" in ["ann", "bo"]', false, 0.75, [4]],
   ['ColumnValues "who" in ["ann", "bo", NULL]', true, 1, []],
   ['ColumnValues "who" not in ["bo"]', false, 0.5, [2, 3]],
@@ -46,6 +48,7 @@ const RULES: [string, boolean, number, number[]?][] = [
   ['ReferentialIntegrity "who" "people.name" >= 0.5', true, 0.5, [1, 4]],
   ['ReferentialIntegrity "id,n" "ns.t.{id,n}" = 1', false, 0.25, [2, 3, 4]],
   ['CustomSql "select max(n) from primary" > 5', true, 6],
+  ['CustomSql "select max(n) from primary" = 4 where "id < 4"', true, 4],
   ['CustomSql "select id from primary where n = 4" with threshold > 0.4', true, 0.5, [1, 4]],
   ['(IsComplete "who") or (ColumnValues "n" > 2)', false, 0.75, []],
   ['(RowCount > 9) or ((IsUnique "id") and (Mean "n" > 0))', true, 4],
@@ -79,6 +82,28 @@ test('each rule has its outcome, its metric and the rows that fail it', async ()
     expect(found).toEqual(RULES);
   });
   expect(warehouse.details?.quality).toHaveLength(RULES.length);
+});
+
+test.for([
+  ['ReferentialIntegrity "k" "other.k" = 0', "'1.5'", '2'],
+  ['ReferentialIntegrity "k" "other.k" = 0', '2', "'word'"],
+  ['ReferentialIntegrity "k" "other.k" = 1', "'2'", '2'],
+  ['ReferentialIntegrity "k" "other.k" = 0', '9007199254740993', '9007199254740992::DOUBLE'],
+  ['ColumnValues "k" < "2024-01-01 10:00:00"', "DATE '2024-01-01'", '0'],
+  ['ColumnValues "k" in ["2024-01-01"]', "DATE '2024-01-01'", '0'],
+] as const)('%s holds of %s, where the other has %s', async ([rule, own, other]) => {
+  const warehouse = await withFrames((_, job) => {
+    const references = { other: job.sql(`SELECT ${other} AS k`) };
+    job.sql(`SELECT ${own} AS k`).evaluateDataQuality(`Rules = [ ${rule} ]`, { references });
+  });
+  expect(warehouse.details?.quality).toMatchObject([{ outcome: 'passed' }]);
+});
+
+test('a mean that is NaN meets no condition', async () => {
+  const failing = withFrames((of) =>
+    of({ n: 1.5 }, { n: NaN }).evaluateDataQuality('Rules = [ Mean "n" > 100 ]'),
+  );
+  await expect(failing).rejects.toMatchObject(coded('QUALITY_FAILED', /Mean.n is NaN/));
 });
 
 test('rows that fail can be routed aside', async () => {
