@@ -1,6 +1,7 @@
 import { existsSync, readFileSync, utimesSync } from 'node:fs';
 import { relative } from 'node:path';
 import avro from 'avsc';
+import * as xlsx from '@e965/xlsx';
 import { expect, test } from 'vitest';
 import { writeAvro } from '../../catalog/format/avro-container.js';
 import type { Job, WriteFilesOptions } from '../../src/index.js';
@@ -40,6 +41,22 @@ test.for<[WriteFilesOptions['format'], WriteFilesOptions['compression'], string]
     });
   },
 );
+
+test('a date is a date in a workbook, if a spreadsheet has that day', async () => {
+  const days = ['1900-02-28', '1900-03-01', '1990-05-01', '2024-01-01'];
+  const { dir } = await withFrames((of, _, warehouse) =>
+    of(...days.map((day) => ({ day }))).writeFiles(warehouse.dir.at('out'), { format: 'xlsx' }),
+  );
+  const [path = ''] = filesUnder(dir.at('out'));
+  const sheet = xlsx.read(readFileSync(path)).Sheets.Sheet1 ?? {};
+  expect(xlsx.utils.sheet_to_json(sheet, { header: 1 }).flat()).toEqual([
+    'day',
+    '1900-02-28',
+    61,
+    32994,
+    45292,
+  ]);
+});
 
 test.for(['avro', 'parquet'] as const)('%s keeps nested and exact types', async (format) => {
   await withFrames(async (_, job, { dir }) => {

@@ -9,6 +9,10 @@ import { DAY_MS, DAY_ZERO_MS } from './read-xlsx.js';
 
 const [MAX_SHEET_ROWS, MAX_CELL_CHARACTERS] = [1_048_575, 32_767];
 
+const SHEET_TIME = /^\d{4}-[\d:T-]+(\.\d{1,3})?$/;
+/** Before it, spreadsheets disagree on which day a number means. */
+const FIRST_TRUE_DAY = '1900-03-01';
+
 /** What a spreadsheet's doubles would round stays text. */
 function cellOf(text: string, { typeId }: DuckDBType): CellObject {
   const name = DuckDBTypeId[typeId];
@@ -16,10 +20,7 @@ function cellOf(text: string, { typeId }: DuckDBType): CellObject {
   const exact = /FLOAT|DOUBLE/.test(name) || text.replace(/\D/g, '').length <= 15;
   if (/INT|DECIMAL|FLOAT|DOUBLE/.test(name) && exact && Number.isFinite(Number(text)))
     return { t: 'n', v: Number(text) };
-  if (
-    /^(DATE|TIMESTAMP)$/.test(name) &&
-    /^(19[0-9][1-9]|[2-9]\d{3})-[^.]+(\.\d{1,3})?$/.test(text)
-  ) {
+  if (/^(DATE|TIMESTAMP)$/.test(name) && SHEET_TIME.test(text) && text >= FIRST_TRUE_DAY) {
     const isDate = typeId === DuckDBTypeId.DATE;
     const v = (Date.parse(isDate ? text : `${text}Z`) - DAY_ZERO_MS) / DAY_MS;
     return { t: 'n', v, z: isDate ? 'yyyy-mm-dd' : 'yyyy-mm-dd hh:mm:ss' };
