@@ -1,5 +1,6 @@
 import { FirnError } from '../../../config/errors.js';
 import { raiseSql } from '../../engine/engine-errors.js';
+import { valueSql } from '../../engine/engine-values.js';
 import { quoteIdentifier, quoteString } from '../../engine/sql-text.js';
 import { partitionKey } from '../../format/content-file.js';
 import { ALWAYS, type RowFilter } from '../../format/predicate.js';
@@ -12,7 +13,6 @@ import { conform } from '../write/conform.js';
 import { discardFiles } from '../write/discard-files.js';
 import { termOf } from '../write/expressions.js';
 import { tableOrder, writeDataFiles, writeFiles } from '../write/write-files.js';
-import { valueSql } from '../../engine/engine-values.js';
 import { changeRows, type PendingWrite, storedFields } from './row-change.js';
 
 const where = (filter: RowFilter) => (rows: string) =>
@@ -129,9 +129,11 @@ export async function overwritePartitions(
     const values = terms.map(({ type }, index) => valueSql(type, partition[index] ?? null));
     return `(${['true', ...values].join(', ')})`;
   });
-  const same = ['true', ...terms.map((term) => term.sql)].map(
-    (term, index) => `replaced.col${index} IS NOT DISTINCT FROM ${term}`,
-  );
+  // The terms name the table's columns bare, so nothing here may share a name with one.
+  const replaced = context.engine.uniqueName('replaced');
+  const compared = ['true', ...terms.map((term) => term.sql)];
+  const names = compared.map((_, index) => `${replaced}_${index}`);
+  const same = compared.map((term, index) => `${names[index]} IS NOT DISTINCT FROM ${term}`);
   try {
     const change = {
       command: 'overwrite',
@@ -143,7 +145,8 @@ export async function overwritePartitions(
       matching: (rows: string) =>
         files.length === 0
           ? rows
-          : `SELECT * FROM (${rows}) SEMI JOIN (VALUES ${tuples.join(', ')}) AS replaced
+          : `SELECT * FROM (${rows})
+            SEMI JOIN (VALUES ${tuples.join(', ')}) AS ${replaced}(${names.join(', ')})
             ON ${same.join(' AND ')}`,
       write: () => Promise.resolve(files),
     } as const;

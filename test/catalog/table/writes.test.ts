@@ -223,6 +223,14 @@ test('overwriting partitions replaces their rows under older specs too', async (
   expect(await warehouse.ids()).toEqual([1, 3, 5, 7, 10]);
 });
 
+test('partitions are overwritten whatever their columns are called', async () => {
+  const rows = (from: number, to: number) => idRows(from, to, 'id % 2 AS col1', '0 AS replaced');
+  const columns = 'id int, col1 int, replaced int';
+  const warehouse = await TestWarehouse.with(columns, { partitionBy: ['col1'] }, rows(0, 2));
+  await warehouse.write(rows(2, 3), { mode: 'overwrite-partitions' });
+  expect(await warehouse.ids()).toEqual([1, 2]);
+});
+
 test('ambiguous changes are refused', async () => {
   const warehouse = await TestWarehouse.with('id int', {}, idRows(0, 2));
   await expect(
