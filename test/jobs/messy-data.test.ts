@@ -204,7 +204,7 @@ test('a row that a filter has dropped is no bad record further on', async () => 
     const rows = of(...range(0, 5000).map((n) => ({ t: n % 2 ? `${n}` : 'word' })));
     expect(
       await rows
-        .where("t <> 'word' OR random() > 2")
+        .where("t <> 'word' OR hash(t) = 0")
         .applyMapping([{ from: 't', type: 'int' }])
         .where('t < 10')
         .count(),
