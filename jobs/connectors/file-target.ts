@@ -2,13 +2,13 @@ import { randomUUID } from 'node:crypto';
 import { rm, stat } from 'node:fs/promises';
 import { z } from 'zod';
 import { quoteIdentifier } from '../../catalog/engine/sql-text.js';
+import { partitionFolder } from '../../catalog/format/hive-folders.js';
 import { textSql } from '../../catalog/sql/result-text.js';
 import { isInside, joinLocation, toLocation } from '../../catalog/storage/location.js';
 import type { FileInfo } from '../../catalog/storage/storage.js';
 import { discardFiles } from '../../catalog/table/write/discard-files.js';
 import { mapParallel, sumOf } from '../../config/collections.js';
 import { FirnError } from '../../config/errors.js';
-import { HIVE_NULL } from '../formats/source-file.js';
 import { endingFor, outputOptions, writeRowsTo } from '../formats/write-file.js';
 import type { Rows } from '../frame/relation.js';
 import { partsOf } from '../frame/types.js';
@@ -47,13 +47,6 @@ interface Staged {
 }
 
 const OWN_NAME = /\/part-[\da-f-]{36}\.[a-z.2]+$/;
-
-/** Any text as part of one harmless folder name, which Hive and Spark read back. */
-function folderText(text: string): string {
-  const escape = (run: string) =>
-    Buffer.from(run).toString('hex').toUpperCase().replace(/../g, '%$&');
-  return text.replace(/^[._]|[^\p{L}\p{N}_. -]/gu, escape);
-}
 
 /** Files that a job writes. They wait in scratch space until it commits. */
 export class FileTargets {
@@ -204,9 +197,8 @@ export class FileTargets {
       `SELECT min(rowid), max(rowid), ${names} FROM ${table} GROUP BY ${names}`,
     );
     await mapParallel(ranges, 2, ([first, last, ...values]) => {
-      const folders = keys.map(
-        ({ name }, index) =>
-          `${folderText(name)}=${typeof values[index] === 'string' ? folderText(values[index]) : HIVE_NULL}`,
+      const folders = keys.map(({ name }, index) =>
+        partitionFolder(name, typeof values[index] === 'string' ? values[index] : null),
       );
       return write(
         `SELECT ${restored} FROM (FROM ${table} WHERE rowid BETWEEN ${String(first)} AND ${String(last)})`,

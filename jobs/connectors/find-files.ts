@@ -2,12 +2,13 @@ import { stat } from 'node:fs/promises';
 import { relative, resolve } from 'node:path';
 import picomatch from 'picomatch';
 import { glob } from 'tinyglobby';
+import { partitionOf } from '../../catalog/format/hive-folders.js';
 import { isS3, localPathOf } from '../../catalog/storage/location.js';
 import type { FileInfo, LocalFiles, Storage } from '../../catalog/storage/storage.js';
 import { mapParallel } from '../../config/collections.js';
 import { FirnError } from '../../config/errors.js';
 import { filesInFolder, isData } from '../formats/local-files.js';
-import { partitionOf, type SourceFile } from '../formats/source-file.js';
+import type { SourceFile } from '../formats/source-file.js';
 
 export interface FoundFile extends Omit<SourceFile, 'path'>, Omit<FileInfo, 'location'> {
   /** Below the folder that was asked for, or the fixed start of a pattern. */

@@ -1,5 +1,5 @@
+import { partitionOf } from '../../catalog/format/hive-folders.js';
 import { groupBy } from '../../config/collections.js';
-import { partitionOf } from '../formats/source-file.js';
 import { named } from '../frame/values.js';
 import type { FileShape } from './classify.js';
 import { mergeFields } from './merge-fields.js';

@@ -1,5 +1,7 @@
 import { FirnError, problemOf } from '../../config/errors.js';
 
+export { partitionOf } from '../../catalog/format/hive-folders.js';
+
 export interface SourceFile {
   readonly path: string;
   /** What the user calls it. */
@@ -22,26 +24,6 @@ export const FORMAT_NAMES = Object.keys(FORMATS_BY_ENDING) as (keyof typeof FORM
 export function formatOfName(name: string) {
   const ending = /\.(\w+)$/.exec(name.toLowerCase().replace(/\.(gz|bz2)$/, ''))?.[1];
   return FORMAT_NAMES.find((format) => FORMATS_BY_ENDING[format].test(ending ?? ''));
-}
-
-export const HIVE_NULL = '__HIVE_DEFAULT_PARTITION__';
-
-function unescaped(text: string): string {
-  return text.replace(/(%[\da-f]{2})+/gi, (run) =>
-    Buffer.from(run.replaceAll('%', ''), 'hex').toString(),
-  );
-}
-
-/** The `key=value` folders of a file's path below the folder that was asked for. */
-export function partitionOf(relativePath: string): Record<string, string | null> {
-  const pairs = relativePath
-    .split('/')
-    .slice(0, -1)
-    .flatMap((folder) => {
-      const [, key, value = ''] = /^([^=]+)=(.*)$/s.exec(folder) ?? [];
-      return key ? [[unescaped(key), value === HIVE_NULL ? null : unescaped(value)] as const] : [];
-    });
-  return Object.fromEntries(pairs);
 }
 
 /** Runs `read`, and puts the file's name on whatever is wrong with its content. */

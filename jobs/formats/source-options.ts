@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { parseType } from '../../catalog/format/column-syntax.js';
+import { kebabCase } from '../../config/setting-list.js';
 import { parsedBy } from '../../config/shapes.js';
 
 const character = z.string().length(1);
@@ -85,7 +86,7 @@ export type FormatOptions = z.infer<typeof anyFormatOptions>;
 
 /** An option as a message names it: for `firn load` and for a job. */
 export function optionText(name: keyof FormatOptions, value?: string): string {
-  const flag = name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
+  const flag = kebabCase(name);
   if (value === undefined) return `--${flag} (${name} in a job)`;
   return `--${flag} ${/^[\w-]+$/.test(value) ? value : `'${value}'`} (${name} in a job)`;
 }

@@ -3,6 +3,7 @@ import { FirnError, required } from '../../../config/errors.js';
 import { columnSql, fromEngineValue } from '../../engine/engine-values.js';
 import { statsFromFooter, toMetrics } from '../../format/column-stats.js';
 import type { ContentFile } from '../../format/content-file.js';
+import { partitionOf } from '../../format/hive-folders.js';
 import {
   applyNameMapping,
   mappingFor,
@@ -27,8 +28,6 @@ import type { PendingWrite } from '../rows/row-change.js';
 import { type DataContext, withScan } from '../scan/open-scan.js';
 import { planScan } from '../scan/plan-scan.js';
 import { termOf } from '../write/expressions.js';
-
-const HIVE_NULL = '__HIVE_DEFAULT_PARTITION__';
 
 /** The table with a name mapping that knows its current columns. */
 function withMapping(table: TableMetadata): TableMetadata {
@@ -55,21 +54,19 @@ function requireSameColumns(table: TableMetadata, footer: ParquetFooter, locatio
 
 /** The value of a column that only a Hive-style folder, `name=value`, holds. */
 function folderValue(location: string, { field, name }: Column): Value | null {
-  const folder = location
-    .split('/')
-    .slice(0, -1)
-    .findLast((each) => each.startsWith(`${name}=`));
-  const text = folder?.slice(name.length + 1).replace(/(%[\da-f]{2})+/gi, decodeURIComponent);
-  if (text === HIVE_NULL && !field.required) return null;
+  const text = new Map(Object.entries(partitionOf(location))).get(name);
+  if (text === null && !field.required) return null;
   const value =
-    text !== undefined && isPrimitive(field.type) ? parseValueText(field.type, text) : undefined;
+    typeof text === 'string' && isPrimitive(field.type)
+      ? parseValueText(field.type, text)
+      : undefined;
   if (value !== undefined) return value;
   const problem = `${location} has no column ${name}, nor a folder ${name}=VALUE with a valid value`;
   throw new FirnError('SCHEMA_MISMATCH', problem);
 }
 
 /** Reads the rows to find the file's one partition, and that no required column has a null. */
-async function partitionOf(
+async function readPartition(
   context: DataContext,
   table: TableMetadata,
   file: ContentFile,
@@ -148,7 +145,7 @@ async function describeFile(context: DataContext, table: TableMetadata, path: st
     };
     const anonymous = listColumns(stored.fields).some(({ field }) => field.id === NO_ID);
     return {
-      file: { ...file, partition: await partitionOf(context, table, file, footer) },
+      file: { ...file, partition: await readPartition(context, table, file, footer) },
       anonymous,
     };
   } finally {

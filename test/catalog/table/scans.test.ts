@@ -149,6 +149,18 @@ test('added files are read through the name mapping and their Hive folders', asy
   await expect(warehouse.rows()).rejects.toMatchObject(coded('UNSUPPORTED', 'no name mapping'));
 });
 
+test('files that a job wrote can be added, whatever their folders had to escape', async () => {
+  const warehouse = await TestWarehouse.with('id long, "a#b" string', { partitionBy: ['"a#b"'] });
+  const out = warehouse.dir.at('out');
+  await warehouse.job((job) =>
+    job
+      .sql(idRows(0, 1, `'x/y' AS "a#b"`))
+      .writeFiles(out, { format: 'parquet', partitionBy: ['a#b'] }),
+  );
+  await warehouse.job((job) => job.table(T).addFiles(out));
+  expect(await warehouse.rows()).toEqual([['0', 'x/y']]);
+});
+
 test('a file that is missing, cut short or of another format is an error that names it', async () => {
   const warehouse = await TestWarehouse.with('id int', {}, idRows(0, 9));
   const [{ file } = { file: undefined }] = (await warehouse.plan()).tasks;
