@@ -4,8 +4,8 @@ import { columnInAnySchema, type TableMetadata } from '../../catalog/format/tabl
 import { isPrimitive } from '../../catalog/format/types.js';
 import { compareValues, type Value } from '../../catalog/format/values.js';
 import type { ScanTask } from '../../catalog/table/scan/plan-scan.js';
-import { sumOf } from '../../config/collections.js';
 import type { Clustering } from './clustering.js';
+import { bytesOf, SMALL } from './file-sizes.js';
 
 type Files = readonly ScanTask[];
 
@@ -14,8 +14,6 @@ type Files = readonly ScanTask[];
  * few layers, and a row is rewritten a number of times that grows with the log of the table.
  */
 const GROWTH = 2;
-
-const bytesOf = (tasks: Files) => sumOf(tasks, ({ file }) => file.sizeBytes);
 
 /** Undefined where some file's bounds are not known. */
 export function rangeOf(table: TableMetadata, { sourceId }: SortField, tasks: Files) {
@@ -47,7 +45,7 @@ export function layersToMerge(
   layers: readonly Files[],
   { clustering, targetBytes }: { clustering: Clustering; targetBytes: number },
 ): Files {
-  const isSmall = (layer: Files) => bytesOf(layer) < targetBytes * 0.75;
+  const isSmall = (layer: Files) => bytesOf(layer) < targetBytes * SMALL;
   const ascending = layers.toSorted((a, b) => bytesOf(a) - bytesOf(b));
   const grow = (seed: Files, others: readonly Files[]) =>
     others.reduce((merged, layer) => {

@@ -1,8 +1,9 @@
 import { partitionKey } from '../../catalog/format/content-file.js';
 import type { TableMetadata } from '../../catalog/format/table-metadata.js';
 import type { ScanTask } from '../../catalog/table/scan/plan-scan.js';
-import { groupBy, packBy, sumOf } from '../../config/collections.js';
+import { groupBy, packBy } from '../../config/collections.js';
 import { type Clustering, layerOf } from './clustering.js';
+import { ACCEPTABLE, bytesOf, SMALL, TOO_LARGE } from './file-sizes.js';
 import { layersToMerge } from './layers.js';
 import { outputPlace, type Place } from './output-place.js';
 
@@ -24,13 +25,8 @@ export interface FileGroup {
   readonly place?: Place;
 }
 
-/** As multiples of the target size. */
-export const SMALL = 0.75;
-const ACCEPTABLE = 1.25;
-const TOO_LARGE = 1.8;
+/** As a multiple of the target size. */
 const REPARTITIONED_AT_ONCE = 8;
-
-export const bytesOf = (tasks: readonly ScanTask[]) => sumOf(tasks, ({ file }) => file.sizeBytes);
 
 /** Keeps neighbours together, and with them whatever order the rows arrived in. */
 function fillBins(tasks: readonly ScanTask[], targetBytes: number): ScanTask[][] {

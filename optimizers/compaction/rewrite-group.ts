@@ -10,8 +10,9 @@ import { writeFiles } from '../../catalog/table/write/write-files.js';
 import { sumOf } from '../../config/collections.js';
 import { FirnError } from '../../config/errors.js';
 import { type Clustering, newLayerMark } from './clustering.js';
+import { bytesOf } from './file-sizes.js';
 import { joinRowGroups, mayJoin } from './join-row-groups.js';
-import { bytesOf, type FileGroup } from './plan-compaction.js';
+import type { FileGroup } from './plan-compaction.js';
 import { zOrderSql } from './z-order.js';
 
 export interface RewriteSettings {

@@ -5,7 +5,7 @@ import { formatSize, parseSize } from '../../config/units.js';
 import type { OptimizerContext } from '../optimizer.js';
 import type { Clustering } from './clustering.js';
 import type { CompactionPlan } from './compaction.js';
-import { bytesOf } from './plan-compaction.js';
+import { bytesOf } from './file-sizes.js';
 
 /** Firn decides whether there is work. Iceberg's own procedure chooses the groups, rewrites and commits. */
 

@@ -2,8 +2,9 @@ import { mapParallel } from '../../config/collections.js';
 import { parseSize } from '../../config/units.js';
 import type { OptimizerContext } from '../optimizer.js';
 import type { CompactionPlan } from './compaction.js';
+import { bytesOf } from './file-sizes.js';
 import { partOf, resultOf } from './parts.js';
-import { bytesOf, type FileGroup } from './plan-compaction.js';
+import type { FileGroup } from './plan-compaction.js';
 import type { RewrittenGroup } from './rewrite-group.js';
 
 /** Rewrites `width` groups at a time here, and large ones on helpers too. What a helper fails at is done here. */
