@@ -1,9 +1,8 @@
 import { Glue } from '@aws-sdk/client-glue';
-import { OPERATION_GROUPS } from '../../src/api/glue/dispatch.js';
 import type { TestDaemon } from './daemon.js';
 
 /** The operations that have succeeded for some client of this test file. */
-const exercised = new Set<string>();
+export const exercised = new Set<string>();
 
 /** `key` is as `firn token create --kind access-key` prints it. */
 export function glueOf({ url }: TestDaemon, key = 'test:testsecret'): Glue {
@@ -21,19 +20,6 @@ export function glueOf({ url }: TestDaemon, key = 'test:testsecret'): Glue {
   );
   return glue;
 }
-
-export const CATALOG_GROUPS = [
-  'Databases',
-  'Tables',
-  'Partitions',
-  'Column statistics',
-  'Table optimizers',
-];
-
-export const unexercised = (isOwn: (group: string) => boolean) =>
-  Object.entries(OPERATION_GROUPS)
-    .flatMap(([group, operations]) => (isOwn(group) ? Object.keys(operations) : []))
-    .filter((name) => !exercised.has(name));
 
 /** The type of the error that a call ends in, and its message. */
 export const refusalOf = (call: Promise<unknown>) =>

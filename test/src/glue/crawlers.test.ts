@@ -1,0 +1,128 @@
+import type { Glue } from '@aws-sdk/client-glue';
+import { afterAll, beforeAll, expect, test } from 'vitest';
+import { TestDaemon } from '../../support/daemon.js';
+import { glueOf, pagesOf, refusalOf } from '../../support/glue.js';
+import { lastRun, Role, unexercised } from './fixtures.js';
+
+let daemon: TestDaemon;
+let glue: Glue;
+beforeAll(async () => {
+  daemon = await TestDaemon.start();
+  glue = glueOf(daemon);
+});
+afterAll(() => daemon.close());
+
+test('a crawler uses its classifiers in order, and has a schedule that can be stopped', async () => {
+  daemon.dir.write('raw/logs/day=1/a.log', '2026-01-01 10:00:00 WARN 7 disk is full\n');
+  daemon.dir.write('raw/people/a.txt', 'Ann;007\nBo;8\n');
+  await glue.createClassifier({
+    GrokClassifier: {
+      Name: 'g',
+      Classification: 'log',
+      GrokPattern: '%{TIMESTAMP_ISO8601:at} %{LEVEL:level} %{INT:n:int} %{GREEDYDATA:text}',
+      CustomPatterns: 'LEVEL WARN|INFO',
+    },
+  });
+  await glue.createClassifier({ JsonClassifier: { Name: 'j', JsonPath: '$.data[*]' } });
+  await glue.createClassifier({
+    CsvClassifier: {
+      Name: 'c',
+      Delimiter: '|',
+      ContainsHeader: 'ABSENT',
+      Header: ['name', 'code'],
+    },
+  });
+  await glue.updateClassifier({ CsvClassifier: { Name: 'c', Delimiter: ';' } });
+  expect((await glue.getClassifier({ Name: 'c' })).Classifier?.CsvClassifier).toMatchObject({
+    Delimiter: ';',
+    Header: ['name', 'code'],
+    Version: 2,
+  });
+  expect(await pagesOf((paging) => glue.getClassifiers(paging))).toHaveLength(3);
+  expect(
+    await refusalOf(glue.createClassifier({ XMLClassifier: { Name: 'x', Classification: 'x' } })),
+  ).toMatch(/does not serve XML/);
+  await glue.deleteClassifier({ Name: 'j' });
+
+  const [Name, CrawlerName, Targets] = [
+    'raw',
+    'raw',
+    { S3Targets: [{ Path: `file://${daemon.dir.at('raw')}`, SampleSize: 3 }] },
+  ];
+  for (const each of [Name, 'spare'])
+    await glue.createCrawler({
+      Name: each,
+      Role,
+      DatabaseName: 'found',
+      Targets,
+      Classifiers: ['g', 'c'],
+    });
+  await glue.updateCrawler({
+    Name,
+    TablePrefix: 'x_',
+    SchemaChangePolicy: { DeleteBehavior: 'LOG' },
+  });
+  expect(await refusalOf(glue.deleteClassifier({ Name: 'g' }))).toMatch(/used by the crawler/);
+  expect(await refusalOf(glue.stopCrawler({ Name }))).toMatch(/^CrawlerNotRunningException/);
+  await glue.startCrawler({ Name });
+  expect(await refusalOf(glue.startCrawler({ Name }))).toMatch(/^CrawlerRunningException/);
+  await lastRun(daemon, Name);
+  expect((await glue.getCrawler({ Name })).Crawler).toMatchObject({
+    State: 'READY',
+    Role,
+    Targets,
+    Version: 2,
+    LastCrawl: { Status: 'SUCCEEDED' },
+    SchemaChangePolicy: { DeleteBehavior: 'LOG' },
+  });
+  expect([
+    await daemon.sql('SELECT level, n, text FROM found.x_logs'),
+    await daemon.sql('FROM found.x_people LIMIT 1'),
+  ]).toEqual([[{ level: 'WARN', n: 7, text: 'disk is full' }], [{ name: 'Ann', code: '007' }]]);
+  const { Table } = await glue.getTable({ DatabaseName: 'found', Name: 'x_logs' });
+  expect(Table).toMatchObject({
+    Parameters: { classification: 'log' },
+    PartitionKeys: [{ Name: 'day' }],
+  });
+  await glue.updateTable({
+    DatabaseName: 'found',
+    TableInput: { ...Table, Name: 'x_logs', Description: 'kept' },
+  });
+  expect(await daemon.sql('SELECT n FROM found.x_logs')).toEqual([{ n: 7 }]);
+  expect(
+    (await glue.getCrawlerMetrics({ CrawlerNameList: [Name] })).CrawlerMetricsList,
+  ).toMatchObject([{ TablesCreated: 2 }]);
+  await glue.startCrawler({ Name });
+  await glue.stopCrawler({ Name });
+  await lastRun(daemon, Name);
+  expect(
+    (await pagesOf((paging) => glue.listCrawls({ CrawlerName, ...paging }))).map(
+      ({ Crawls }) => Crawls?.[0]?.State,
+    ),
+  ).toEqual(['STOPPED', 'COMPLETED']);
+
+  const Schedule = 'cron(0 0 1 1 ? 2099)';
+  const schedules = async () => [
+    (await glue.getCrawlers({})).Crawlers?.[0]?.Schedule?.State,
+    (await daemon.api('GET', '/crawlers/raw')).schedule,
+  ];
+  expect(await refusalOf(glue.startCrawlerSchedule({ CrawlerName }))).toMatch(
+    /^NoScheduleException/,
+  );
+  await glue.updateCrawlerSchedule({ CrawlerName, Schedule });
+  await glue.stopCrawlerSchedule({ CrawlerName });
+  expect(await schedules()).toEqual(['NOT_SCHEDULED', undefined]);
+  await glue.startCrawlerSchedule({ CrawlerName });
+  expect(await schedules()).toEqual(['SCHEDULED', Schedule]);
+  expect(
+    (await pagesOf((paging) => glue.listCrawlers(paging))).map(({ CrawlerNames }) => CrawlerNames),
+  ).toEqual([[Name], ['spare']]);
+  await glue.deleteCrawler({ Name: 'spare' });
+  expect((await glue.batchGetCrawlers({ CrawlerNames: [Name, 'spare'] })).CrawlersNotFound).toEqual(
+    ['spare'],
+  );
+});
+
+test('every operation of these groups has been exercised', () => {
+  expect(unexercised('crawlers')).toEqual([]);
+});
