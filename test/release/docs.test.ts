@@ -36,11 +36,18 @@ test('every link leads somewhere, and the README to every page', () => {
 });
 
 test('every command parses', async () => {
+  // The shell expands patterns and follows redirections where it runs.
+  const dir = new Scratch();
+  onTestFinished(() => dir.remove());
   for (const command of PAGES.flatMap(commandsOf)) {
-    const words = await succeed('sh', [
-      '-c',
-      `firn() { printf '%s\\0' "$@"; }; ${command.replace(/^.*\| | > [\w.]+( +#.*)?$/g, '')}`,
-    ]);
+    const words = await succeed(
+      'sh',
+      [
+        '-c',
+        `firn() { printf '%s\\0' "$@"; }; ${command.replace(/^.*\| | > [\w.]+( +#.*)?$/g, '')}`,
+      ],
+      { cwd: dir.path },
+    );
     const program = createProgram().hook('preAction', () => Promise.reject(new Error('parsed')));
     await expect(
       program.parseAsync(words.stdout.split('\0').slice(0, -1), { from: 'user' }),
