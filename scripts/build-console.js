@@ -4,13 +4,14 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
-const SOURCES = ['src/console', 'jobs/examples', 'config', 'optimizers', 'catalog/format'];
+const FILES = ['package-lock.json', 'src/defined.ts', 'jobs/job-file.ts'];
+const FOLDERS = ['src/console', 'jobs/examples', 'config', 'optimizers', 'catalog/format'];
 const modifiedMs = (...path) =>
   statSync(join(root, ...path), { throwIfNoEntry: false })?.mtimeMs ?? 0;
 
 const newestMs = Math.max(
-  modifiedMs('package-lock.json'),
-  ...SOURCES.flatMap((folder) =>
+  ...FILES.map((file) => modifiedMs(file)),
+  ...FOLDERS.flatMap((folder) =>
     readdirSync(join(root, folder), { recursive: true }).map((name) => modifiedMs(folder, name)),
   ),
 );

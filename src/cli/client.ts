@@ -21,8 +21,10 @@ export function path(parts: TemplateStringsArray, ...values: string[]): string {
 export function query(
   values: Readonly<Record<string, string | number | boolean | undefined>>,
 ): string {
-  const given = Object.entries(values).filter(([, value]) => value !== undefined);
-  return `?${new URLSearchParams(given.map(([key, value]): [string, string] => [key, String(value)])).toString()}`;
+  const given = new URLSearchParams();
+  for (const [key, value] of Object.entries(values))
+    if (value !== undefined) given.set(key, String(value));
+  return `?${given.toString()}`;
 }
 
 /** The daemon and the output, as one command uses them. */

@@ -6,6 +6,7 @@ import { parseAllDocuments } from 'yaml';
 import { isJsonObject } from '../../catalog/format/wire.js';
 import { FirnError, problemOf } from '../../config/errors.js';
 import type { Blueprint } from '../../jobs/workflows/blueprint.js';
+import { defined } from '../defined.js';
 import { importBlueprint } from '../runs/job-module.js';
 import { compileJobFile, readJobFile } from './job-file.js';
 
@@ -17,7 +18,7 @@ const absolutePath = (folder: string, path: string) =>
   /^\w+:\//.test(path) ? path : resolve(folder, path);
 
 /** An error names its place and quotes nothing, since the line may hold a password. */
-export async function readDocuments(file: string): Promise<Members[]> {
+async function readDocuments(file: string): Promise<Members[]> {
   const { source } = await readJobFile(file);
   return parseAllDocuments(source).flatMap((document) => {
     const [error] = document.errors;
@@ -67,7 +68,7 @@ const secretFrom = (folder: string, secret: unknown) =>
     : secret;
 
 /** As the daemon takes it: with absolute paths, and with the code of the file that it names. */
-export async function resolved(kind: unknown, given: Members, folder: string): Promise<Members> {
+async function resolved(kind: unknown, given: Members, folder: string): Promise<Members> {
   const { file, ...rest } = given;
   if (typeof file === 'string' && /^(job|connector|blueprint)$/.test(String(kind))) {
     const compile = kind === 'blueprint' ? compileBlueprint : compileJobFile;
@@ -89,6 +90,21 @@ export async function resolved(kind: unknown, given: Members, folder: string): P
       )
     : given.secrets;
   return { ...given, password: secretFrom(folder, given.password), secrets };
+}
+
+/** The members of one definition: `given`, laid over what `file` declares. */
+export async function readOne(kind: string, given: Members, file?: string): Promise<Members> {
+  const [{ kind: ownKind = kind, name: _, ...declared } = {}, ...more] =
+    file === undefined ? [] : await readDocuments(file);
+  if (ownKind !== kind || more.length > 0)
+    throw new FirnError(
+      'INVALID_ARGUMENT',
+      `${file} does not declare just one ${kind}; \`firn apply\` takes several`,
+    );
+  return {
+    ...(await resolved(kind, declared, dirname(file ?? '.'))),
+    ...defined(await resolved(kind, given, '.')),
+  };
 }
 
 /** A workflow that names a blueprint stands for all that the blueprint makes. */

@@ -1,6 +1,4 @@
-import { dirname } from 'node:path';
 import type { Command } from 'commander';
-import { FirnError } from '../../config/errors.js';
 import type { DefinitionJson } from '../api/native/definitions.js';
 import type { DefinitionKind } from '../definitions/store.js';
 import { Client, path, query } from './client.js';
@@ -72,21 +70,7 @@ export class DefinitionCommands<Json extends object = object> {
   async store(command: Command, name: string, given: Members, file?: string): Promise<void> {
     const { kind } = this;
     const client = new Client(command);
-    const { readDocuments, resolved } = await import('./declarations.js');
-    const [{ kind: ownKind = kind, name: _, ...declared } = {}, ...more] =
-      file === undefined ? [] : await readDocuments(file);
-    if (ownKind !== kind || more.length > 0)
-      throw new FirnError(
-        'INVALID_ARGUMENT',
-        `${file} does not declare just one ${kind}; \`firn apply\` takes several`,
-      );
-    const flags = Object.entries(await resolved(kind, given, '.')).filter(
-      ([, value]) => value !== undefined,
-    );
-    const body = {
-      ...(await resolved(kind, declared, dirname(file ?? '.'))),
-      ...Object.fromEntries(flags),
-    };
+    const body = await (await import('./declarations.js')).readOne(kind, given, file);
     const route =
       this.route(name) + query({ replace: command.opts<{ replace?: boolean }>().replace });
     client.print(await client.call('PUT', route, body), () =>

@@ -2,6 +2,7 @@ import type { Connection, ConnectionInput } from '@aws-sdk/client-glue';
 import { mapParallel } from '../../../config/collections.js';
 import { unseal } from '../../../jobs/connectors/connections/secrets.js';
 import { parseConnectionUrl, toConnectionSpec } from '../../../jobs/connectors/connections/spec.js';
+import { defined } from '../../defined.js';
 import { NETWORK_SCHEME } from '../../definitions/kinds.js';
 import { type Definition, listDefinitions } from '../../definitions/store.js';
 import { inBatch } from './errors.js';
@@ -9,7 +10,6 @@ import { declare, keptOn, on, shownDefinition, type Tags, undeclare } from './ke
 import {
   type Call,
   chosen,
-  defined,
   invalid,
   type Operations,
   seconds,

@@ -2,6 +2,7 @@ import type { Crawler } from '@aws-sdk/client-glue';
 import type { RunRow } from '../../../catalog/store/schema.js';
 import type { Db } from '../../../catalog/store/store.js';
 import { mapParallel } from '../../../config/collections.js';
+import type { CrawlerSpec } from '../../../jobs/crawlers/spec.js';
 import type { Definition } from '../../definitions/store.js';
 import { runOfAction } from '../../runs/actions.js';
 import { activeRuns, insertRun, isDryRun, runToJson, taskOf } from '../../runs/run-records.js';
@@ -16,6 +17,8 @@ const kind = 'crawler';
 
 /** A schedule that is stopped is only kept here. */
 type Kept = GivenCrawler & { CreationTime?: number; Version?: number; stoppedSchedule?: string };
+
+type Schedule = Wire<Crawler>['Schedule'];
 
 export const CRAWL_STATES = {
   queued: 'RUNNING',
@@ -44,21 +47,25 @@ async function requireIdle(db: Db, target: string): Promise<void> {
     throw new GlueError('CrawlerRunningException', `The crawler ${target} is running`);
 }
 
+function scheduleOf({ schedule }: CrawlerSpec, { stoppedSchedule }: Kept): Schedule {
+  if (schedule) return { ScheduleExpression: schedule, State: 'SCHEDULED' };
+  return stoppedSchedule
+    ? { ScheduleExpression: stoppedSchedule, State: 'NOT_SCHEDULED' }
+    : undefined;
+}
+
 async function crawlerToGlue(call: Call, stored: Definition<typeof kind>): Promise<Wire<Crawler>> {
   const { name, spec, updatedAtMs } = stored;
-  const { stoppedSchedule, ...kept } = await keptOn<Kept>(call.db, on(stored));
+  const kept = await keptOn<Kept>(call.db, on(stored));
   const [active] = await activeRuns(call.db, { kind, target: name });
   const [last] = await endedCrawls(call, name, 1);
-  const ScheduleExpression = spec.schedule ?? stoppedSchedule;
   return {
     ...kept,
     ...(await crawlerMembersOf(call, spec, kept)),
     Name: name,
     State: !active ? 'READY' : active.state === 'stopping' ? 'STOPPING' : 'RUNNING',
     CrawlElapsedTime: active ? Date.now() - active.created_at_ms : 0,
-    Schedule: ScheduleExpression
-      ? { ScheduleExpression, State: spec.schedule ? 'SCHEDULED' : 'NOT_SCHEDULED' }
-      : undefined,
+    Schedule: scheduleOf(spec, kept),
     LastUpdated: seconds(updatedAtMs),
     LastCrawl: last && {
       ...factsOf(last),
@@ -76,13 +83,11 @@ async function crawlerToGlue(call: Call, stored: Definition<typeof kind>): Promi
 async function update(
   call: Call,
   name: string,
-  change: (before: Wire<Crawler>) => Kept,
+  change: (schedule: Schedule) => Kept,
 ): Promise<void> {
   const stored = await shownDefinition(call, kind, name);
-  const [kept, given] = [
-    await keptOn<Kept>(call.db, on(stored)),
-    change(await crawlerToGlue(call, stored)),
-  ];
+  const kept = await keptOn<Kept>(call.db, on(stored));
+  const given = change(scheduleOf(stored.spec, kept));
   const schedule = given.Schedule === undefined ? {} : { stoppedSchedule: undefined };
   await declare(
     call,
@@ -165,7 +170,7 @@ export const CRAWLER_OPERATIONS: Operations = {
     update(call, CrawlerName, () => ({ Schedule })),
 
   StartCrawlerSchedule: ({ CrawlerName }, call) =>
-    update(call, CrawlerName, ({ Schedule }) => {
+    update(call, CrawlerName, (Schedule) => {
       if (!Schedule)
         throw new GlueError('NoScheduleException', `The crawler ${CrawlerName} has no schedule`);
       if (Schedule.State === 'SCHEDULED')
@@ -177,7 +182,7 @@ export const CRAWLER_OPERATIONS: Operations = {
     }),
 
   StopCrawlerSchedule: ({ CrawlerName }, call) =>
-    update(call, CrawlerName, ({ Schedule }) => {
+    update(call, CrawlerName, (Schedule) => {
       if (Schedule?.State === 'SCHEDULED')
         return { Schedule: '', stoppedSchedule: Schedule.ScheduleExpression };
       throw new GlueError(

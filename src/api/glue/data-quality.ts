@@ -9,6 +9,7 @@ import type { RunRow } from '../../../catalog/store/schema.js';
 import { groupBy, mapParallel } from '../../../config/collections.js';
 import { rulesOf } from '../../../jobs/quality/ruleset.js';
 import { requireMayStop, requireShownRun } from '../../auth/run-access.js';
+import { defined } from '../../defined.js';
 import { type Definition, listDefinitions } from '../../definitions/store.js';
 import { startCheck } from '../../runs/quality-runs.js';
 import { runToJson, taskOf } from '../../runs/run-records.js';
@@ -17,7 +18,6 @@ import { declare, keep, keptOn, on, pageOfTagged, shownDefinition, undeclare } f
 import { type OnTable, tableNameOf } from './names.js';
 import {
   type Call,
-  defined,
   invalid,
   type Operations,
   seconds,

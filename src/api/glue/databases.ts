@@ -13,11 +13,11 @@ import {
 import { withRider } from '../../../catalog/service/service.js';
 import { mapParallel } from '../../../config/collections.js';
 import { requireMayCreateNamespace } from '../../auth/catalog-for.js';
+import { defined } from '../../defined.js';
 import { keep, keptOn, tag, type Tags } from './kept.js';
 import { CATALOG_ID, namespaceOf } from './names.js';
 import {
   type Call,
-  defined,
   invalid,
   type Operations,
   seconds,

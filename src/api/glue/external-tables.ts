@@ -17,9 +17,10 @@ import {
   locationOf,
 } from '../../../catalog/table/external-table.js';
 import { FirnError } from '../../../config/errors.js';
+import { defined } from '../../defined.js';
 import { columnsOf, fieldsOf } from './hive-types.js';
 import { CATALOG_ID } from './names.js';
-import { type Call, defined, invalid, seconds, type Wire } from './operation.js';
+import { type Call, invalid, seconds, type Wire } from './operation.js';
 import { descriptorOf, kindOf } from './storage-descriptor.js';
 
 type Given = Wire<TableInput>;

@@ -59,7 +59,7 @@ export async function declare(
 export const undeclare = ({ catalog, access }: Call, reference: Reference) =>
   removeOne(catalog, access, reference);
 
-/** A definition with what is kept of it, for one who may see it. */
+/** A definition, for one who may see it. */
 export async function shownDefinition<Kind extends DefinitionKind>(
   { db, access }: Call,
   kind: Kind,

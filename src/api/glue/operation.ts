@@ -79,9 +79,3 @@ export const mapKeys = <Value>(
   record: Readonly<Record<string, Value>> = {},
   change: (key: string) => string,
 ) => Object.fromEntries(Object.entries(record).map(([key, value]) => [change(key), value]));
-
-/** So that it can be laid over something else. */
-export const defined = <Members extends object>(members: Members) =>
-  Object.fromEntries(
-    Object.entries(members).filter(([, value]) => value !== undefined),
-  ) as Partial<Members>;

@@ -9,20 +9,13 @@ import type { RunRow } from '../../../catalog/store/schema.js';
 import type { OptimizerOptions } from '../../../optimizers/option-list.js';
 import { listPolicies, policyFinder } from '../../../optimizers/policies.js';
 import type { Right } from '../../auth/grants.js';
+import { defined } from '../../defined.js';
 import { setPolicy, unsetPolicy } from '../../runs/policy-requests.js';
 import { isDryRun, runToJson, taskOf } from '../../runs/run-records.js';
 import { loadSchedules, MAX_FAILURES } from '../../runs/schedules.js';
 import { alreadyThere, inBatch, notFound } from './errors.js';
 import { type OnTable, requireTable } from './names.js';
-import {
-  type Call,
-  chosen,
-  defined,
-  type Input,
-  invalid,
-  type Operations,
-  type Wire,
-} from './operation.js';
+import { type Call, chosen, type Input, invalid, type Operations, type Wire } from './operation.js';
 import { configurationOf, OPTIMIZER_TYPES, policyOf } from './optimizer-settings.js';
 import { pageOfRuns, type Paging } from './paging.js';
 import { factsOf, stateIn } from './run-states.js';

@@ -1,6 +1,7 @@
 import type { StorageDescriptor } from '@aws-sdk/client-glue';
 import type { FileKind } from '../../../jobs/crawlers/file-kinds.js';
-import { defined, type Wire } from './operation.js';
+import { defined } from '../../defined.js';
+import { type Wire } from './operation.js';
 
 /** How Hive says what format some files have. */
 

@@ -12,12 +12,13 @@ import type { Db } from '../../../catalog/store/store.js';
 import { FirnError } from '../../../config/errors.js';
 import { requireJob } from '../../../jobs/definitions.js';
 import { subjectOf } from '../../../jobs/workflows/specs.js';
+import { defined } from '../../defined.js';
 import { applyDeclarations } from '../../definitions/apply.js';
 import { findDefinition, listDefinitions, requireDefinition } from '../../definitions/store.js';
 import { fire } from '../../runs/triggers.js';
 import { alreadyThere, findEach, notFound, unlessMissing } from './errors.js';
 import { declare, keep, keptOn, on, pageOfTagged, tag, type Tags, undeclare } from './kept.js';
-import { type Call, defined, type Input, invalid, type Operations } from './operation.js';
+import { type Call, type Input, invalid, type Operations } from './operation.js';
 import {
   actionOf,
   causeOf,
@@ -26,7 +27,7 @@ import {
   isActive,
   triggerToGlue,
 } from './trigger-spec.js';
-import { isMadeOf, planWorkflow } from './workflow-plan.js';
+import { planWorkflow, wiringsOf } from './workflow-plan.js';
 
 /**
  * A workflow's triggers are kept with it, and its nodes are made from them. The one that starts it
@@ -77,7 +78,7 @@ async function rewire(
     await requireDefinition(db, 'workflow', workflow),
     await triggersOf(db, workflow),
   ];
-  const isFromTriggers = isMadeOf(spec.nodes, before);
+  const isFromTriggers = wiringsOf(spec.nodes, before) !== undefined;
   if (after && !isFromTriggers)
     throw invalid(
       `The workflow ${workflow} was not built from triggers; change it with \`firn apply\``,

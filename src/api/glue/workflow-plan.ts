@@ -92,9 +92,11 @@ const shapeOf = (nodes: Nodes) =>
     ]),
   );
 
-/** Whether the nodes are still those that these triggers make. */
-export const isMadeOf = (nodes: Nodes, triggers: readonly GlueTrigger[]) =>
-  shapeOf(planWorkflow(triggers).nodes) === shapeOf(nodes);
+/** Undefined unless the nodes are still those that these triggers make. */
+export function wiringsOf(nodes: Nodes, triggers: readonly GlueTrigger[]): Wiring[] | undefined {
+  const plan = planWorkflow(triggers);
+  return shapeOf(plan.nodes) === shapeOf(nodes) ? plan.wirings : undefined;
+}
 
 /** For a workflow that was not built from triggers: those that it would have in Glue. */
 export function impliedWirings(WorkflowName: string, nodes: Nodes): Wiring[] {

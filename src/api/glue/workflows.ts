@@ -3,6 +3,7 @@ import type { RunRow } from '../../../catalog/store/schema.js';
 import { mapParallel } from '../../../config/collections.js';
 import { type Flow, newFlow, nodesWhere } from '../../../jobs/workflows/flow.js';
 import type { WorkflowSpec } from '../../../jobs/workflows/specs.js';
+import { defined } from '../../defined.js';
 import { runOfAction } from '../../runs/actions.js';
 import {
   ACTIVE_STATES,
@@ -19,7 +20,6 @@ import { jobRunToGlue } from './job-runs.js';
 import { declare, keptOn, on, pageOfDefinitions, shownDefinition, undeclare } from './kept.js';
 import {
   type Call,
-  defined,
   type Input,
   invalid,
   type Operations,
@@ -29,7 +29,7 @@ import {
 import { pageOfRuns } from './paging.js';
 import { factsOf, requireRunOf, stateIn } from './run-states.js';
 import { deleteTrigger, triggersOf } from './triggers.js';
-import { impliedWirings, isMadeOf, planWorkflow } from './workflow-plan.js';
+import { impliedWirings, wiringsOf } from './workflow-plan.js';
 
 const kind = 'workflow';
 
@@ -57,9 +57,7 @@ async function graphOf(
   flow?: Flow,
 ): Promise<Wire<WorkflowGraph>> {
   const triggers = await triggersOf(call.db, name);
-  const wirings = isMadeOf(nodes, triggers)
-    ? planWorkflow(triggers).wirings
-    : impliedWirings(name, nodes);
+  const wirings = wiringsOf(nodes, triggers) ?? impliedWirings(name, nodes);
   const own = await mapParallel(
     Object.entries(nodes),
     4,

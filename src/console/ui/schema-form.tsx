@@ -1,5 +1,6 @@
 import { Plus, X } from 'lucide-react';
 import { type ReactNode, useState } from 'react';
+import { defined } from '../../defined.js';
 import { labelOf, valueText } from '../format.js';
 import { Choice } from './layout.js';
 import { type InputProps, Scalar } from './scalar-input.js';
@@ -32,7 +33,6 @@ const Add = ({ label, onClick }: { label: string; onClick: () => void }) => (
 
 /** Rows that are still blank stay on show, though the value has no trace of them. */
 function useRows<Row>(
-  value: unknown,
   toRows: () => Row[],
   toValue: (rows: Row[]) => unknown,
   onChange: (value: unknown) => void,
@@ -49,7 +49,6 @@ function List({ schema: { items = {} }, label, value, onChange }: InputProps) {
   const given = (rows: unknown[]) => rows.filter((row) => row !== undefined);
   const blank = kindIn(items) === 'string' && !items.anyOf ? [undefined] : [];
   const [rows, setRows] = useRows<unknown>(
-    value,
     () => (Array.isArray(value) && value.length > 0 ? value : blank),
     (all) => (given(all).length > 0 ? given(all) : undefined),
     onChange,
@@ -83,7 +82,6 @@ function Pairs({ schema: { additionalProperties: inner }, label, value, onChange
     return named.length > 0 ? Object.fromEntries(named) : undefined;
   };
   const [rows, setRows] = useRows<[string, unknown]>(
-    value,
     () => Object.entries(kindOf(value) === 'object' ? (value as Values) : {}),
     toValue,
     onChange,
@@ -210,12 +208,7 @@ export function SchemaForm({
     isSet(first[name], schema);
   const field = ([name, schema]: [string, Schema]) => {
     const title = schema.title ?? labelOf(name);
-    const set = (value: unknown) =>
-      onChange(
-        Object.fromEntries(
-          Object.entries({ ...values, [name]: value }).filter(([, each]) => each !== undefined),
-        ),
-      );
+    const set = (value: unknown) => onChange(defined({ ...values, [name]: value }));
     return (
       <div className="field" key={name}>
         <span aria-hidden>
