@@ -5,7 +5,7 @@ import { FirnError, problemOf } from '../../../config/errors.js';
 import { catalogFor } from '../../auth/catalog-for.js';
 import { s3Options } from '../../runs/engine-settings.js';
 import { IDEMPOTENCY_HOURS } from '../../runs/housekeeping.js';
-import { recordCommit } from '../../runs/job-runs.js';
+import { recordCommit } from '../../runs/run-commits.js';
 import { LAST_COMMIT_HEADER, RUN_HEADER } from '../../runs/task.js';
 import type { Services } from '../../services.js';
 import { requireShallow } from '../limits.js';

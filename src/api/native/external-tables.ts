@@ -1,53 +1,18 @@
 import { randomUUID } from 'node:crypto';
 import { z } from 'zod';
-import { type TableName, tableNameText } from '../../../catalog/format/table-name.js';
+import { tableNameText } from '../../../catalog/format/table-name.js';
 import { typeText } from '../../../catalog/format/types.js';
-import { defaultLocation, findEntry } from '../../../catalog/service/entries.js';
+import { defaultLocation } from '../../../catalog/service/entries.js';
 import {
   dropExternalTable,
-  findExternalTable,
   listExternalTables,
   requireExternalTable,
 } from '../../../catalog/service/external-tables.js';
-import { localWarehouse } from '../../../catalog/service/local-catalog.js';
-import type { TableReader } from '../../../catalog/table/catalog.js';
 import { type ExternalTable, locationOf } from '../../../catalog/table/external-table.js';
 import { sumOf } from '../../../config/collections.js';
-import { FirnError } from '../../../config/errors.js';
 import { requireConvertible } from '../../../jobs/crawlers/convert.js';
-import { externalSource } from '../../../jobs/crawlers/external-scan.js';
-import type { Access } from '../../auth/access.js';
 import type { Services } from '../../services.js';
 import { type App, namespaceIn, tableParams as params } from './shared.js';
-import { storedConnection } from './workers.js';
-
-/** All that a query inside the daemon can name. A view reads with the rights of whoever queries it. */
-export function queryableTables(services: Services, access: Access): TableReader {
-  const findConnection = async (name: string) => {
-    const stored = await storedConnection(services, name);
-    if (stored.code === undefined) return stored;
-    throw new FirnError(
-      'UNSUPPORTED',
-      `The connector of ${name} is code of your own, which runs in jobs and never in the daemon`,
-    );
-  };
-  const { catalog } = localWarehouse(services.catalog);
-  // A name is tried in several readings, as `a.b.files` is, so one that is nothing must not end the query.
-  const readable = async (name: TableName, missing: 'TABLE_NOT_FOUND' | 'VIEW_NOT_FOUND') => {
-    if (access.may('read', name)) return name;
-    if (await findEntry(services.db, name)) access.require('read', name);
-    throw new FirnError(missing, `Table does not exist: ${tableNameText(name)}`);
-  };
-  return {
-    loadTable: async (name) => catalog.loadTable(await readable(name, 'TABLE_NOT_FOUND')),
-    loadView: async (name) => catalog.loadView(await readable(name, 'VIEW_NOT_FOUND')),
-    async findExternal(name) {
-      const table = await findExternalTable(services.db, name);
-      if (table) access.require('read', name);
-      return table && externalSource(table, findConnection);
-    },
-  };
-}
 
 function summaryOf(table: ExternalTable) {
   const { classification, crawler, deprecated = false, source } = table;

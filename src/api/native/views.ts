@@ -16,8 +16,8 @@ import { planQuery } from '../../../catalog/sql/open-query.js';
 import { withUniqueNames } from '../../../catalog/sql/run-query.js';
 import { OWN_DIALECT, QUERY_COLUMNS_PROPERTY } from '../../../catalog/sql/view-sql.js';
 import type { Services } from '../../services.js';
-import { queryableTables } from './external-tables.js';
 import { type App, namespaceIn, tableName } from './shared.js';
+import { queryableTables } from './sql.js';
 import { columnsToJson } from './table-json.js';
 
 const params = z.object({ view: tableName });

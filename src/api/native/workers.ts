@@ -16,7 +16,7 @@ import { findDefinition, requireDefinition } from '../../definitions/store.js';
 import { storageOptions } from '../../runs/engine-settings.js';
 import { applyCrawl, crawlStateOf } from '../../runs/crawler-runs.js';
 import type { StoredConnectionJson } from '../../runs/daemon-lookups.js';
-import { recordCommit, stageBookmarks } from '../../runs/job-runs.js';
+import { recordCommit, stageBookmarks } from '../../runs/run-commits.js';
 import type { PartStatus } from '../../runs/helpers.js';
 import { requireRun, taskOf } from '../../runs/run-records.js';
 import type { Services } from '../../services.js';
