@@ -68,6 +68,10 @@ test('a dropped table can be restored, also under another name, even after a pur
   await out('load', 'gone.t', 'a.csv');
   await out('table', 'drop', 'gone.t', '--purge');
   await out('load', 'gone.t', 'b.csv');
+  expect([
+    await daemon.json('table', 'list', 'gone', '--dropped'),
+    await daemon.json('table', 'list', 'ns', '--dropped'),
+  ]).toMatchObject([[{ name: 'gone.t' }], []]);
   expect((await daemon.attempt('table', 'restore', 'gone.t')).stderr).toContain('already exists');
   await out('table', 'restore', 'gone.t', '--as', 'gone.back');
   expect([

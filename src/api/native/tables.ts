@@ -14,7 +14,7 @@ import {
   requireFreeName,
 } from '../../../catalog/service/entries.js';
 import { localWarehouse } from '../../../catalog/service/local-catalog.js';
-import { insertNamespace } from '../../../catalog/service/namespaces.js';
+import { insertNamespace, namespaceKey } from '../../../catalog/service/namespaces.js';
 import {
   createTable,
   inspectTable,
@@ -148,9 +148,11 @@ export function tableRoutes(app: App, { catalog, db, runs }: Services): void {
 
   app.get(
     '/dropped-tables',
-    { schema: { summary: 'List the dropped tables that can be restored' } },
-    async ({ access }) =>
-      (await listDroppedTables(db))
+    { schema: { summary: 'List the dropped tables that can be restored', querystring: listing } },
+    async ({ query, access }) => {
+      const namespace = namespaceIn(access, query);
+      return (await listDroppedTables(db))
+        .filter((dropped) => !namespace || dropped.namespace === namespaceKey(namespace))
         .filter((dropped) => access.may('read', nameOf(dropped)))
         .map((dropped) => ({
           id: dropped.id,
@@ -158,7 +160,8 @@ export function tableRoutes(app: App, { catalog, db, runs }: Services): void {
           droppedAt: isoTime(dropped.dropped_at_ms),
           restorableUntil: isoTime(dropped.keep_until_ms),
           purge: dropped.purge === 1,
-        })),
+        }));
+    },
   );
 
   const restoring = z.strictObject({ as: tableName.optional(), id: z.string().optional() });

@@ -84,7 +84,7 @@ export function addTableCommands(parent: Command): void {
         const client = new Client(command);
         const tables = await client.call<Record<string, string>[]>(
           'GET',
-          dropped ? '/dropped-tables' : `/tables${query({ namespace })}`,
+          (dropped ? '/dropped-tables' : '/tables') + query({ namespace }),
         );
         client.print(tables, () =>
           dropped
