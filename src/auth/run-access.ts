@@ -1,20 +1,39 @@
+import { parseTableName } from '../../catalog/format/table-name.js';
 import type { RunRow } from '../../catalog/store/schema.js';
 import type { Db } from '../../catalog/store/store.js';
-import { listRuns, requireRun, type RunFilter, taskOf } from '../runs/run-records.js';
+import { listRuns, requireRun, type RunFilter } from '../runs/run-records.js';
+import type { Task } from '../runs/task.js';
 import type { Access } from './access.js';
+import type { Subject } from './grants.js';
 
 /** A run on a table goes by the rights on that table, and any other by the right to run jobs. */
 
 const PAGE_RUNS = 1000;
 
-function maySee(access: Access, run: RunRow): boolean {
+const ON_NO_TABLE: Record<Extract<Task, { name: string }>['kind'], true> = {
+  job: true,
+  preview: true,
+  crawler: true,
+  workflow: true,
+  blueprint: true,
+  'connection-test': true,
+};
+
+/** Columns alone, so that the database can group runs by them. */
+type RunFacts = Pick<RunRow, 'kind' | 'target' | 'table_id' | 'started_by'>;
+
+/** A table of another catalog, whose id begins with that catalog's name, is under no grant but those on everything. */
+function subjectOf({ kind, target, table_id: tableId }: RunFacts): Subject | undefined {
+  if (kind in ON_NO_TABLE) return undefined;
+  return tableId?.includes(':') ? [] : parseTableName(target);
+}
+
+export function maySee(access: Access, run: RunFacts): boolean {
   if (access.isAdmin) return true;
-  const task = taskOf(run);
   // It holds rows that were read with its starter's rights.
-  if (task.kind === 'preview') return run.started_by === access.name;
-  return 'table' in task
-    ? access.may('read', task.catalog ? [] : task.table)
-    : access.may('run-jobs');
+  if (run.kind === 'preview') return run.started_by === access.name;
+  const subject = subjectOf(run);
+  return subject ? access.may('read', subject) : access.may('run-jobs');
 }
 
 export async function requireShownRun(db: Db, access: Access, id: string): Promise<RunRow> {
@@ -24,10 +43,9 @@ export async function requireShownRun(db: Db, access: Access, id: string): Promi
 }
 
 export function requireMayStop(access: Access, run: RunRow): void {
-  const task = taskOf(run);
-  if (!('table' in task)) access.require('run-jobs');
-  else if (run.started_by !== access.name)
-    access.require('maintain', task.catalog ? [] : task.table);
+  const subject = subjectOf(run);
+  if (!subject) access.require('run-jobs');
+  else if (run.started_by !== access.name) access.require('maintain', subject);
 }
 
 /** Newest first. */

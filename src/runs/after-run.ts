@@ -1,12 +1,11 @@
 import type { RunRow } from '../../catalog/store/schema.js';
 import type { Db } from '../../catalog/store/store.js';
-import type { ErrorJson } from '../../config/errors.js';
 import { findJob, settingsOf } from '../../jobs/definitions.js';
 import type { RunDetails } from '../../jobs/frame/run-log.js';
 import { recordLineage } from '../../jobs/lineage.js';
 import { settleConversion } from './crawler-runs.js';
 import { noticeOfEnd } from './notices.js';
-import { insertRun, isDryRun, requireRun, taskOf } from './run-records.js';
+import { errorOf, insertRun, isDryRun, requireRun, taskOf } from './run-records.js';
 import type { Task } from './task.js';
 import { fireConditions } from './triggers.js';
 import { settleNode } from './workflow-runs.js';
@@ -27,7 +26,7 @@ async function successorOf(trx: Db, run: RunRow): Promise<Task | undefined> {
     isStream ||
     (run.parent_id ?? run.trigger_name) !== null ||
     (task.kind === 'crawler' && run.trigger === 'schedule');
-  const { code } = JSON.parse(run.error ?? '{}') as Partial<ErrorJson>;
+  const code = errorOf(run)?.code;
   if (isUnattended && code === 'RUN_INTERRUPTED') return task;
   const losses = run.commits > 0 ? 1 : (task.losses ?? 0) + 1;
   // A compaction does a part itself when no helper does.

@@ -3,7 +3,7 @@ import type { Db } from '../../catalog/store/store.js';
 import type { ErrorJson } from '../../config/errors.js';
 import { counted } from '../../config/report.js';
 import { afterRun } from './after-run.js';
-import { ACTIVE_STATES, endStateOf, moveRun, requireRun } from './run-records.js';
+import { ACTIVE_STATES, endStateOf, errorOf, moveRun, requireRun } from './run-records.js';
 import { settleSchedule } from './schedules.js';
 import type { WorkerOutcome } from './task.js';
 
@@ -22,9 +22,7 @@ export async function endRun(trx: Db, id: string, outcome: WorkerOutcome, runTim
     ? { summary: 'Committed all of its work', metrics: {} }
     : undefined;
   const report = 'report' in outcome ? outcome.report : committed;
-  const failure =
-    (JSON.parse(before.error ?? 'null') as ErrorJson | null) ??
-    ('error' in outcome ? outcome.error : undefined);
+  const failure = errorOf(before) ?? ('error' in outcome ? outcome.error : undefined);
   const error = report || !failure ? undefined : withCommitsNoted(failure, before);
   const change = {
     state: endStateOf(error),

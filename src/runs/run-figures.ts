@@ -1,23 +1,18 @@
 import { sql } from 'kysely';
-import { parseTableName } from '../../catalog/format/table-name.js';
 import { isPostgres } from '../../catalog/store/migrations.js';
 import type { Db } from '../../catalog/store/store.js';
 import { groupBy, sumOf } from '../../config/collections.js';
 import type { Access } from '../auth/access.js';
+import { maySee } from '../auth/run-access.js';
 import { isoTime } from './run-records.js';
 
 /** Sums over many runs, which the database makes. Each counts only what its caller may see. */
 
-const UNTIED_KINDS = /^(job|crawler|workflow|blueprint|connection-test)$/;
-
-function maySee(access: Access, { kind, target }: { kind: string; target: string }): boolean {
-  if (access.isAdmin) return true;
-  if (kind === 'preview') return false;
-  if (UNTIED_KINDS.test(kind)) return access.may('run-jobs');
-  return (
-    access.may('read') || (!/^[\w-]+:/.test(target) && access.may('read', parseTableName(target)))
+/** Blank for an administrator, who sees all runs, so that they make few groups. */
+const columnsToJudge = (access: Access) =>
+  (['target', 'table_id', 'started_by'] as const).map((name) =>
+    (access.isAdmin ? sql.lit<string>('') : sql.ref<string>(name)).as(name),
   );
-}
 
 export interface CountFilter {
   readonly sinceMs: number;
@@ -34,20 +29,19 @@ export async function countRuns(
   { sinceMs, beforeMs, stepMs, ...wanted }: CountFilter,
 ) {
   const step = sql<number>`(created_at_ms - ${sql.lit(sinceMs)}) / ${sql.lit(stepMs)}`;
-  const target = access.isAdmin ? sql.lit('') : sql.ref<string>('target');
   const rows = await db
     .selectFrom('runs')
     .select([
       'state',
       'kind',
-      target.as('target'),
+      ...columnsToJudge(access),
       step.as('step'),
       db.fn.countAll<number>().as('count'),
     ])
     .where('created_at_ms', '>=', sinceMs)
     .where('created_at_ms', '<', beforeMs)
     .where((row) => row.and(wanted))
-    .groupBy(sql`1, 2, 3, 4`)
+    .groupBy(sql`1, 2, 3, 4, 5, 6`)
     .execute();
   return [
     ...groupBy(
@@ -79,14 +73,14 @@ export async function upkeepSince(db: Db, access: Access, sinceMs: number) {
     .selectFrom('runs')
     .select([
       'kind',
-      'target',
+      ...columnsToJudge(access),
       metric('bytesDeleted').as('bytes'),
       metric('filesRewritten').as('files'),
     ])
     .where('ended_at_ms', '>=', sinceMs)
     .where('kind', 'in', ['compaction', 'retention', 'orphans', 'purge'])
     .where('task', 'not like', '%"dryRun":true%')
-    .groupBy(['kind', 'target'])
+    .groupBy(sql`1, 2, 3, 4`)
     .execute();
   const shown = rows.filter((row) => maySee(access, row));
   return {

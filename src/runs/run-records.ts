@@ -45,6 +45,9 @@ export const isDryRun = (task: Task) => 'dryRun' in task && task.dryRun === true
 
 export const flowOf = (run: RunRow) => (JSON.parse(run.flow ?? 'null') as Flow | null) ?? undefined;
 
+export const errorOf = (run: RunRow) =>
+  (JSON.parse(run.error ?? 'null') as ErrorJson | null) ?? undefined;
+
 export const targetOf = (task: Task) =>
   'name' in task ? task.name : (task.catalog ? `${task.catalog}:` : '') + tableNameText(task.table);
 
@@ -194,19 +197,22 @@ export function listRuns(
   return query.execute();
 }
 
-export const isoTime = (ms: number | null) =>
-  ms === null || !Number.isFinite(ms) ? null : new Date(ms).toISOString();
+/** Null, which stands for never, also for a time that is too far off for a `Date`. */
+export const isoTime = (ms: number | null): string | null =>
+  ms === null ? null : new Date(ms).toJSON();
 
 /** A run as the native API shows it. */
 export function runToJson(run: RunRow, progress?: string) {
   const task = taskOf(run);
   const report = JSON.parse(run.report ?? '{}') as Partial<Report>;
   const flow = flowOf(run);
-  const error = JSON.parse(run.error ?? 'null') as ErrorJson | null;
+  const error = errorOf(run);
   return {
     id: run.id,
     kind: run.kind,
     target: run.target,
+    /** Set for a table of another catalog, whose `target` is CATALOG:TABLE. */
+    catalog: ('catalog' in task && task.catalog) || null,
     trigger: run.trigger,
     state: run.state as RunState,
     dryRun: isDryRun(task),
@@ -235,7 +241,7 @@ export function runToJson(run: RunRow, progress?: string) {
     notes: report.notes ?? [],
     metrics: report.metrics ?? {},
     details: JSON.parse(run.details ?? 'null') as RunDetails | null,
-    error: error && { code: error.code, message: error.message },
+    error: error ? { code: error.code, message: error.message } : null,
   };
 }
 

@@ -17,6 +17,7 @@ import {
   ACTIVE_STATES,
   activeRuns,
   endStateOf,
+  errorOf,
   flowOf,
   insertRun,
   moveRun,
@@ -47,7 +48,7 @@ async function end(
   summary: string,
   runTimeout: number,
 ) {
-  const error = (JSON.parse(run.error ?? 'null') as ErrorJson | null) ?? failure;
+  const error = errorOf(run) ?? failure;
   const change = {
     state: endStateOf(error),
     ended_at_ms: Date.now(),
@@ -119,7 +120,7 @@ export async function settleNode(trx: Db, child: RunRow, runTimeout: number): Pr
   const flow = flowOf(run);
   const [[id] = []] = flow ? nodesWhere(flow, (status) => status.run === child.id) : [];
   if (!flow || id === undefined) return;
-  const problem = (JSON.parse(child.error ?? 'null') as ErrorJson | null)?.problem;
+  const problem = errorOf(child)?.problem;
   flow.nodes[id] = child.retried_by
     ? { state: 'started', run: child.retried_by }
     : { state: child.state, run: child.id, problem };
@@ -147,12 +148,17 @@ async function requireFlow(db: Db, id: string) {
   throw new FirnError('INVALID_ARGUMENT', `The run ${id} is not one of a workflow that has begun`);
 }
 
+interface Resumption {
+  readonly nodes: readonly string[];
+  readonly properties?: Record<string, string>;
+  readonly startedBy?: string;
+}
+
 /** A new run, which keeps what the old one's other nodes did. Each run is resumed at most once. */
 export async function resumeWorkflow(
   trx: Db,
   id: string,
-  nodes: readonly string[],
-  properties: Record<string, string>,
+  { nodes, properties, startedBy }: Resumption,
 ) {
   const { run, flow } = await requireFlow(trx, id);
   if (ACTIVE_STATES.includes(run.state))
@@ -165,7 +171,7 @@ export async function resumeWorkflow(
   const next = resumedFlow(flow, nodes);
   next.properties = { ...next.properties, ...properties };
   const task = { kind: 'workflow', name: run.target, args: next.properties, resumes: id } as const;
-  const resumed = await insertRun(trx, { task, timeoutMs: run.timeout_ms, flow: next });
+  const resumed = await insertRun(trx, { task, timeoutMs: run.timeout_ms, flow: next, startedBy });
   await trx.updateTable('runs').set({ retried_by: resumed.id }).where('id', '=', id).execute();
   return resumed;
 }

@@ -216,6 +216,13 @@ test("a job has its role's rights, only the secrets and connections that it decl
   expect(await statusOf(writer, 'GET', `/api/v1/runs/${(await preview(admin)).id}`)).toBe(403);
 });
 
+test("a workflow's resumed run says who resumed it", async () => {
+  await writer.job('idle', '');
+  await writer.define('workflow', 'once', { nodes: { only: { job: 'idle' } } });
+  const { id } = await admin.json('workflow', 'run', 'once');
+  expect((await writer.json('workflow', 'resume', id, '--from', 'only')).startedBy).toBe('writer');
+});
+
 test('a usage profile gives its defaults, and refuses what is above its ceilings', async () => {
   await admin.firn(
     'usage-profile',
@@ -298,6 +305,14 @@ test('an OAuth2 token is renewed, expires, and goes with its client; no secret i
       .join() + admin.log;
   expect([secret, reader.token?.slice(-60) ?? ''].filter((each) => kept.includes(each))).toEqual(
     [],
+  );
+});
+
+test('a credential whose end is too far off for a date is listed as one without an end', async () => {
+  const given = { name: 'lasting', roles: ['reader'], expiresIn: '99999999d' };
+  const { id } = await admin.api('POST', '/credentials', given);
+  expect(await admin.api('GET', '/credentials')).toContainEqual(
+    expect.objectContaining({ id, expiresAt: null }),
   );
 });
 

@@ -1,7 +1,6 @@
 import type { RunRow } from '../../../catalog/store/schema.js';
-import type { ErrorJson } from '../../../config/errors.js';
 import { requireShownRun } from '../../auth/run-access.js';
-import type { RunState } from '../../runs/run-records.js';
+import { errorOf, type RunState } from '../../runs/run-records.js';
 import { notFound } from './errors.js';
 import { type Call, seconds } from './operation.js';
 
@@ -28,7 +27,7 @@ export function factsOf(run: RunRow) {
     CompletedOn: seconds(endedMs),
     ExecutionTime: Math.round(workedMs / 1000),
     Timeout: Math.ceil(run.timeout_ms / 60_000),
-    ErrorMessage: (JSON.parse(run.error ?? 'null') as ErrorJson | null)?.message,
+    ErrorMessage: errorOf(run)?.message,
   };
 }
 

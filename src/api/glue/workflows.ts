@@ -273,7 +273,9 @@ export const WORKFLOW_OPERATIONS: Operations = {
     if (ACTIVE_STATES.includes(state)) throw illegal(`The run ${id} has not ended`);
     const resumed = await call.db
       .transaction()
-      .execute((trx) => resumeWorkflow(trx, id, input.NodeIds, {}));
+      .execute((trx) =>
+        resumeWorkflow(trx, id, { nodes: input.NodeIds, startedBy: call.access.name }),
+      );
     call.runs.dispatch();
     return { RunId: resumed.id, NodeIds: input.NodeIds };
   },

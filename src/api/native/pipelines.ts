@@ -178,9 +178,9 @@ export function pipelineRoutes(app: App, services: Services): void {
         body: resumeBody,
       },
     },
-    async ({ params: { run }, body }) => {
+    async ({ params: { run }, body, access }) => {
       const [resumed] = await queueing(async (trx) => [
-        await resumeWorkflow(trx, run, body.nodes, body.properties),
+        await resumeWorkflow(trx, run, { ...body, startedBy: access.name }),
       ]);
       return resumed;
     },
