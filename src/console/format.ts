@@ -1,4 +1,5 @@
 import { parseNameParts } from '../../catalog/format/table-name.js';
+import type { Action } from '../../jobs/workflows/specs.js';
 
 export { counted } from '../../config/report.js';
 export { formatSize } from '../../config/units.js';
@@ -51,6 +52,13 @@ export const labelOf = (key: string) =>
 
 export const valueText = (value: unknown) =>
   typeof value === 'string' ? value : JSON.stringify(value);
+
+/** What a trigger or a workflow's node starts or waits for. */
+export function stepText({ job, crawler, workflow, optimizer, table }: Action): string {
+  if (job) return `job ${job}`;
+  if (crawler) return `crawler ${crawler}`;
+  return workflow ? `workflow ${workflow}` : `${optimizer} of ${table}`;
+}
 
 export const sqlIdentifier = (name: string) => `"${name.replaceAll('"', '""')}"`;
 

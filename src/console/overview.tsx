@@ -4,7 +4,7 @@ import type { RunJson } from '../runs/run-records.js';
 import { path, useApi } from './api.js';
 import { counted, countText, formatSize, labelOf } from './format.js';
 import { RunAdvised } from './optimizers/run-optimizer.js';
-import { RunGrid, useRuns } from './runs/run-grid.js';
+import { newestFirst, RunGrid, useRuns } from './runs/run-grid.js';
 import { Grid } from './ui/grid.js';
 import { Card, Figures, Page } from './ui/layout.js';
 import { Badge, Empty, Loaded, Score, Time } from './ui/states.js';
@@ -86,7 +86,7 @@ function Failures() {
   const shown = (runs: RunJson[]) =>
     [...runs, ...(late.data ?? [])]
       .filter(({ kind }) => kind !== 'preview')
-      .sort((a, b) => ((a.createdAt ?? '') < (b.createdAt ?? '') ? 1 : -1))
+      .sort(newestFirst)
       .slice(0, 5);
   return (
     <Card title="Recent failures" actions={<Link to="/runs?state=failed">All failures</Link>}>

@@ -8,6 +8,8 @@ import { TestDaemon } from '../support/daemon.js';
 import { idRows } from '../support/warehouse.js';
 
 let daemon: TestDaemon;
+/** Another catalog, whose tables `daemon` maintains. */
+let other: TestDaemon;
 let browser: Browser;
 let page: Page;
 /** Script errors, breaches of the content security policy, alerts, and requests to anywhere else. */
@@ -38,7 +40,16 @@ async function signedIn(token = ''): Promise<Page> {
 }
 
 beforeAll(async () => {
-  [daemon, browser] = await Promise.all([TestDaemon.start('--auth', 'on'), launchBrowser()]);
+  [other, browser] = await Promise.all([TestDaemon.start(), launchBrowser()]);
+  const config = other.dir.write('far.yaml', `catalogs: [{ name: far, url: '${other.url}' }]`);
+  daemon = await TestDaemon.start(
+    '--auth',
+    'on',
+    '--config',
+    config,
+    '--allow-location',
+    other.dir.path,
+  );
   page = await signedIn(daemon.token);
 });
 afterEach(() => {
@@ -46,7 +57,7 @@ afterEach(() => {
   faults = [];
   expect(found).toEqual([]);
 });
-afterAll(() => Promise.all([browser.close(), daemon.close()]));
+afterAll(() => Promise.all([browser.close(), daemon.close(), other.close()]));
 
 const open = (...parts: string[]) =>
   page.goto(`${daemon.url}/#/${parts.map(encodeURIComponent).join('/')}`);
@@ -291,6 +302,37 @@ test('a workflow is created, fails, and is resumed; a trigger and a crawler are 
   await shows('Found 1 table');
   await open('external', 'raw.cities');
   await eventually(() => rowsIn('Rows')).toEqual([['Oslo', '7']]);
+});
+
+test("a job's source is unchanged by being shown, and undoing goes back no further than it", async () => {
+  await daemon.api('PUT', '/jobs/windows', {
+    fileName: 'windows.py',
+    source: 'one = 1\r\ntwo = 2\r\n',
+  });
+  await open('jobs', 'windows');
+  const editor = page.getByRole('textbox', { name: 'Source' });
+  await shows('two = 2', editor);
+  await editor.press('Control+z');
+  expect([await editor.textContent(), await page.getByText('unsaved').count()]).toEqual([
+    'one = 1two = 2',
+    0,
+  ]);
+  await editor.press('#');
+  await shows('unsaved');
+  await press('Save');
+  await shows('Saved windows');
+});
+
+test("an optimizer's run on another catalog's table is run again there", async () => {
+  await other.api('POST', '/tables', { name: 'ns.t', columns: 'id int' });
+  const { id } = await daemon.json('optimizer', 'run', 'ns.t', 'manifests', '--catalog', 'far');
+  await open('runs', id);
+  await press('Run again');
+  await press('Run again', dialog());
+  await eventually(() => daemon.api('GET', '/runs?kind=manifests')).toMatchObject([
+    { catalog: 'far', state: 'succeeded' },
+    { id },
+  ]);
 });
 
 test('a table, a column, a value and a log made of HTML stay text', async () => {

@@ -1,8 +1,7 @@
-import type { Action as Step } from '../../../jobs/workflows/specs.js';
 import type { DefinitionJson } from '../../api/native/definitions.js';
 import type { Right } from '../../auth/grants.js';
 import type { Specs } from '../../definitions/store.js';
-import { counted } from '../format.js';
+import { counted, stepText } from '../format.js';
 import { LastRun } from '../runs/last-run.js';
 import type { GridColumn } from '../ui/grid.js';
 import { Badge, Time } from '../ui/states.js';
@@ -22,15 +21,6 @@ interface About<Own extends Kind> {
   readonly runKind?: string;
   readonly columns: readonly GridColumn<Stored<Own>>[];
 }
-
-const stepText = ({ job, crawler, workflow, optimizer, table }: Step) =>
-  job
-    ? `job ${job}`
-    : crawler
-      ? `crawler ${crawler}`
-      : workflow
-        ? `workflow ${workflow}`
-        : `${optimizer} of ${table}`;
 
 function causeText({ schedule, whenAll, whenAny, event, commit }: Specs['trigger']): string {
   const conditions = (whenAll ?? whenAny)

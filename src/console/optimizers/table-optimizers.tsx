@@ -3,7 +3,7 @@ import type { OptimizerJson } from '../../api/native/optimizers.js';
 import type { RunJson } from '../../runs/run-records.js';
 import { path, query, useApi } from '../api.js';
 import { counted, formatSize } from '../format.js';
-import { durationOf, RunLink } from '../runs/run-grid.js';
+import { durationOf, newestFirst, RunLink } from '../runs/run-grid.js';
 import { Grid } from '../ui/grid.js';
 import { Card } from '../ui/layout.js';
 import { Badge, Empty, Loaded, Time } from '../ui/states.js';
@@ -78,7 +78,7 @@ export function TableOptimizers({ table }: { table: string }) {
               runs={all
                 .flatMap(({ runs }) => runs)
                 .filter(({ dryRun }) => !dryRun)
-                .sort((a, b) => ((a.createdAt ?? '') < (b.createdAt ?? '') ? 1 : -1))}
+                .sort(newestFirst)}
             />
           </Card>
         </>

@@ -33,6 +33,9 @@ export const durationOf = ({ startedAt, endedAt }: RunJson) =>
     ? spanText(Math.max(0, (endedAt ? Date.parse(endedAt) : Date.now()) - Date.parse(startedAt)))
     : NONE;
 
+export const newestFirst = (a: RunJson, b: RunJson) =>
+  (a.createdAt ?? '') < (b.createdAt ?? '') ? 1 : -1;
+
 export const RunLink = ({ id }: { id?: string | null }) =>
   id && (
     <Link className="code" to={path`/runs/${id}`}>
@@ -48,9 +51,8 @@ const LISTS: Readonly<Record<string, string>> = {
   'connection-test': 'connections',
 };
 
-export function TargetLink({ run: { kind, target } }: { run: RunJson }) {
-  const isElsewhere = /^(preview|purge|quality)$/.test(kind) || /^[\w-]+:/.test(target);
-  return isElsewhere && !LISTS[kind] ? (
+export function TargetLink({ run: { kind, target, catalog } }: { run: RunJson }) {
+  return catalog || /^(preview|purge|quality)$/.test(kind) ? (
     target
   ) : (
     <Link to={`/${LISTS[kind] ?? 'tables'}${path`/${target}`}`}>{target}</Link>

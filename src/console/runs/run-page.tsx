@@ -2,7 +2,7 @@ import { Play, RotateCcw, Square } from 'lucide-react';
 import { useParams } from 'react-router';
 import { OPTIMIZER_OPTIONS } from '../../../optimizers/option-list.js';
 import type { RunJson } from '../../runs/run-records.js';
-import { call, path, useApi } from '../api.js';
+import { call, path, query, useApi } from '../api.js';
 import { counted, countText, formatSize, labelOf, timeText, valueText } from '../format.js';
 import { useMe, useRights } from '../session.js';
 import { Action } from '../ui/action.js';
@@ -18,23 +18,24 @@ import { WorkflowGraph } from './workflow-graph.js';
 function repeatOf({
   kind,
   target,
+  catalog,
   options,
   dryRun,
 }: RunJson): [route: string, body: object] | undefined {
   if (kind === 'job') return [path`/jobs/${target}/runs`, { args: options }];
   if (kind === 'workflow') return [path`/workflows/${target}/runs`, { properties: options }];
   if (kind === 'crawler') return [path`/crawlers/${target}/runs`, { dryRun }];
-  return kind in OPTIMIZER_OPTIONS
-    ? [path`/tables/${target}/optimizers/${kind}/runs`, { options, dryRun }]
-    : undefined;
+  if (!(kind in OPTIMIZER_OPTIONS)) return undefined;
+  const table = catalog ? target.slice(`${catalog}:`.length) : target;
+  return [path`/tables/${table}/optimizers/${kind}/runs` + query({ catalog }), { options, dryRun }];
 }
 
 function Actions({ run }: { run: RunJson }) {
-  const { id, kind, target, state, workflow, endedAt, retriedBy, commits } = run;
+  const { id, kind, target, catalog, state, workflow, endedAt, retriedBy, commits } = run;
   const [{ may }, me] = [useRights(), useMe()];
   const isAllowed = /^(job|workflow|crawler|blueprint|connection-test|preview)$/.test(kind)
     ? may('run-jobs')
-    : may('maintain', target);
+    : may('maintain', catalog ? '*' : target);
   const repeat = repeatOf(run);
   if (!endedAt)
     return (

@@ -1,6 +1,7 @@
 import type { NodeStatus } from '../../../jobs/workflows/flow.js';
 import type { WorkflowSpec } from '../../../jobs/workflows/specs.js';
 import { path } from '../api.js';
+import { stepText } from '../format.js';
 import { type Box, Diagram } from '../ui/canvas.js';
 import { Badge, Empty, toneOf } from '../ui/states.js';
 
@@ -14,7 +15,8 @@ export function WorkflowGraph({
 }) {
   const entries = Object.entries(nodes);
   if (entries.length === 0) return <Empty title="It has no node yet" />;
-  const boxes = entries.map(([id, { job, crawler, optimizer, table = '' }]): [string, Box] => {
+  const boxes = entries.map(([id, node]): [string, Box] => {
+    const { job, crawler, table = '' } = node;
     const { state, run } = states?.[id] ?? {};
     const own = job
       ? path`/jobs/${job}`
@@ -25,7 +27,7 @@ export function WorkflowGraph({
       id,
       {
         title: id,
-        subtitle: job ? `job ${job}` : crawler ? `crawler ${crawler}` : `${optimizer} of ${table}`,
+        subtitle: stepText(node),
         to: run ? path`/runs/${run}` : own,
         tone: toneOf(state ?? ''),
         beside: state && <Badge>{state === 'started' ? 'running' : state}</Badge>,

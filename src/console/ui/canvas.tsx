@@ -87,12 +87,11 @@ export function arrange(ids: readonly string[], edges: readonly Pick<Edge, 'sour
 
 export const FIT = { maxZoom: 1, padding: 0.12 };
 
-export const Canvas = ({ children, ...props }: ReactFlowProps<BoxNode>) => (
+export const Canvas = (props: Omit<ReactFlowProps<BoxNode>, 'children'>) => (
   <div className="canvas">
     <ReactFlow nodeTypes={TYPES} fitView fitViewOptions={FIT} minZoom={0.2} {...props}>
       <Background gap={20} />
       <Controls showInteractive={false} fitViewOptions={FIT} />
-      {children}
     </ReactFlow>
   </div>
 );

@@ -1,9 +1,9 @@
 import { HighlightStyle, syntaxHighlighting } from '@codemirror/language';
-import { Compartment, EditorState, type Extension, Prec } from '@codemirror/state';
+import { Compartment, EditorState, type Extension, Prec, Transaction } from '@codemirror/state';
 import { EditorView, keymap } from '@codemirror/view';
 import { tags } from '@lezer/highlight';
 import { basicSetup } from 'codemirror';
-import { type RefObject, useEffect, useEffectEvent, useRef, useState } from 'react';
+import { useEffect, useEffectEvent, useRef, useState } from 'react';
 
 const COLOURS = syntaxHighlighting(
   HighlightStyle.define([
@@ -22,6 +22,12 @@ const NONCE = EditorView.cspNonce.of(
   document.querySelector<HTMLElement>('meta[name=style-nonce]')?.nonce ?? '',
 );
 
+/** A text that the page puts in is no edit: it cannot be undone, and its mended line ends are not reported. */
+const FROM_PAGE = [Transaction.remote.of(true), Transaction.addToHistory.of(false)];
+
+const isEdit = (transaction: Transaction) =>
+  transaction.docChanged && !transaction.annotation(Transaction.remote);
+
 interface EditorProps {
   readonly label: string;
   readonly value: string;
@@ -30,10 +36,9 @@ interface EditorProps {
   readonly onChange?: (text: string) => void;
   /** On Ctrl-Enter. */
   readonly onSubmit?: () => void;
-  readonly viewRef?: RefObject<EditorView | undefined>;
 }
 
-export function CodeEditor({ label, value, language, onChange, onSubmit, viewRef }: EditorProps) {
+export function CodeEditor({ label, value, language, onChange, onSubmit }: EditorProps) {
   const [host, view] = [useRef<HTMLDivElement>(null), useRef<EditorView>(undefined)];
   const [settings] = useState(() => new Compartment());
   const changed = useEffectEvent((text: string) => text !== value && onChange?.(text));
@@ -44,13 +49,12 @@ export function CodeEditor({ label, value, language, onChange, onSubmit, viewRef
       ...[NONCE, basicSetup, COLOURS, settings.of([])],
       Prec.highest(keymap.of([{ key: 'Mod-Enter', run: () => submitted() }])),
       EditorView.updateListener.of(
-        ({ docChanged, state }) => docChanged && changed(state.doc.toString()),
+        ({ transactions, state }) => transactions.some(isEdit) && changed(state.doc.toString()),
       ),
     ];
     const own = (view.current = new EditorView({ parent: host.current ?? undefined, extensions }));
-    if (viewRef) viewRef.current = own;
     return () => own.destroy();
-  }, [host, view, settings, viewRef]);
+  }, [host, view, settings]);
 
   const isFixed = !onChange;
   useEffect(() => {
@@ -65,7 +69,10 @@ export function CodeEditor({ label, value, language, onChange, onSubmit, viewRef
   useEffect(() => {
     const shown = view.current?.state.doc;
     if (shown && shown.toString() !== value)
-      view.current?.dispatch({ changes: { from: 0, to: shown.length, insert: value } });
+      view.current?.dispatch({
+        changes: { from: 0, to: shown.length, insert: value },
+        annotations: FROM_PAGE,
+      });
   }, [view, value]);
 
   return <div className="editor" ref={host} />;

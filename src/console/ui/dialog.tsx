@@ -4,9 +4,9 @@ import { createPortal } from 'react-dom';
 interface DialogProps {
   readonly title: string;
   readonly onClose: () => void;
-  readonly onSubmit?: () => void;
+  readonly onSubmit: () => void;
   /** Beside the one that closes it. */
-  readonly buttons?: ReactNode;
+  readonly buttons: ReactNode;
   readonly children: ReactNode;
 }
 
@@ -16,12 +16,18 @@ export function Dialog({ title, onClose, onSubmit, buttons, children }: DialogPr
   useEffect(() => void (dialog.current?.open || dialog.current?.showModal()), [dialog]);
   return createPortal(
     <dialog ref={dialog} aria-labelledby={id} onClose={onClose}>
-      <form onSubmit={(event) => (event.preventDefault(), event.stopPropagation(), onSubmit?.())}>
+      <form
+        onSubmit={(event) => {
+          event.preventDefault();
+          event.stopPropagation();
+          onSubmit();
+        }}
+      >
         <h2 id={id}>{title}</h2>
         <div className="stack">{children}</div>
         <footer className="row">
           <button type="button" onClick={() => dialog.current?.close()}>
-            {buttons ? 'Cancel' : 'Close'}
+            Cancel
           </button>
           {buttons}
         </footer>

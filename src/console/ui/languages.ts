@@ -3,8 +3,10 @@ import { python } from '@codemirror/lang-python';
 import { sql } from '@codemirror/lang-sql';
 import { yaml } from '@codemirror/lang-yaml';
 
-export const [TYPESCRIPT, YAML] = [javascript({ typescript: true }), yaml()];
-const [PYTHON, SQL] = [python(), sql()];
+export const TYPESCRIPT = javascript({ typescript: true });
+const YAML = yaml();
+const PYTHON = python();
+const SQL = sql();
 
 export const languageOf = (fileName: string) =>
   /\.py$/i.test(fileName)
