@@ -69,7 +69,8 @@ export function backUpState(settings: Settings, file: string): Promise<string> {
 }
 
 async function* linesOf(file: string): AsyncGenerator<BackupLine> {
-  const [source, input] = [createReadStream(file), createGunzip()];
+  const source = createReadStream(file);
+  const input = createGunzip();
   source.on('error', (error) => input.destroy(error)).pipe(input);
   try {
     for await (const line of createInterface({ input })) yield JSON.parse(line) as BackupLine;
@@ -86,7 +87,8 @@ async function* linesOf(file: string): AsyncGenerator<BackupLine> {
 async function tablesBehind(db: Db, settings: Settings): Promise<string[]> {
   const storage = openStorage(storageOptions(settings, settings.dataDir));
   const remarks = await mapParallel(await listEntries(db, 'table'), 8, async (entry) => {
-    const [name, own] = [tableNameText(nameOf(entry)), entry.metadata_location];
+    const name = tableNameText(nameOf(entry));
+    const own = entry.metadata_location;
     let newest = own;
     try {
       for await (const { location } of storage.list(dirname(own), isMetadataFile))

@@ -56,7 +56,8 @@ export function guard(
     routeOf(request) === GLUE_ROUTE && isSigned(request.headers);
 
   async function identify(request: FastifyRequest) {
-    const [{ headers, body }, token] = [request, bearerOf(request)];
+    const { headers, body } = request;
+    const token = bearerOf(request);
     if (hasSignature(request))
       return signerOf(
         db,

@@ -4,7 +4,10 @@ import { FirnError } from '../../config/errors.js';
 /** Parsers and the code after them recurse. A schema of 100 nested structs needs about 300. */
 const MAX_NESTING = 512;
 
-const [QUOTE, BACKSLASH, OPEN, CLOSE] = [0x22, 0x5c, 0x7b, 0x7d];
+const QUOTE = 0x22;
+const BACKSLASH = 0x5c;
+const OPEN = 0x7b;
+const CLOSE = 0x7d;
 
 /** Looks at JSON text before it is parsed. */
 export function requireShallow(json: string): void {
@@ -27,7 +30,8 @@ export function requireShallow(json: string): void {
 export function rateLimit(perSecond: number) {
   const counts = new LRUCache<string, { second: number; count: number }>({ max: 10_000 });
   return (caller: string): void => {
-    const [second, last] = [Math.floor(Date.now() / 1000), counts.get(caller)];
+    const second = Math.floor(Date.now() / 1000);
+    const last = counts.get(caller);
     if (last?.second !== second) counts.set(caller, { second, count: 1 });
     else if (++last.count > perSecond)
       throw new FirnError(

@@ -67,8 +67,11 @@ const anyButRun: Rule = (access, ...rest) => {
 };
 
 const NAMESPACE = '/v1/namespaces/:namespace';
-const [REST_TABLE, REST_VIEW] = [`${NAMESPACE}/tables/:table`, `${NAMESPACE}/views/:view`];
-const [API, TABLE, RUN] = ['/api/v1', '/api/v1/tables/:table', '/api/v1/runs/:run'];
+const REST_TABLE = `${NAMESPACE}/tables/:table`;
+const REST_VIEW = `${NAMESPACE}/views/:view`;
+const API = '/api/v1';
+const TABLE = '/api/v1/tables/:table';
+const RUN = '/api/v1/runs/:run';
 
 /** `at('GET POST', '/a', '/b')` is four routes, one for each method and ending. */
 const at = (methods: string, start: string, ...endings: string[]) =>

@@ -43,7 +43,8 @@ export async function issue(
   requireValidName(name);
   for (const role of parentId ? [] : roles)
     if (!BUILT_IN_ROLES.has(role)) await requireDefinition(db, 'role', role);
-  const [random, secret] = [randomBytes(8).toString('hex'), newSecret()];
+  const random = randomBytes(8).toString('hex');
+  const secret = newSecret();
   const row: CredentialRow = {
     id: kind === 'access-key' ? `FIRN${random.toUpperCase()}` : random,
     kind,

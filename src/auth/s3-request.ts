@@ -73,7 +73,8 @@ function keysToDelete(body: string): string[] {
 export function touchesOf({ method, uri, headers, body }: SignRequest, endpoint?: string): Touch[] {
   const url = new URL(uri);
   const [bucket = '', ...levels] = pathOf(url, endpoint).split('/');
-  const [key, parameters] = [levels.join('/'), [...url.searchParams.keys()]];
+  const key = levels.join('/');
+  const parameters = [...url.searchParams.keys()];
   const at = (right: Touch['right'], path: string) => ({
     right,
     location: `s3://${bucket}/${path}`,

@@ -23,7 +23,8 @@ export function sessionPolicy(roleArn: string, folders: readonly string[], mayWr
   const partition = roleArn.split(':')[1] || 'aws';
   const statements = folders.flatMap((folder) => {
     const [bucket = '', ...levels] = literal(folder.slice('s3://'.length)).split('/');
-    const [arn, keys] = [`arn:${partition}:s3:::${bucket}`, [...levels, '*'].join('/')];
+    const arn = `arn:${partition}:s3:::${bucket}`;
+    const keys = [...levels, '*'].join('/');
     return [
       {
         Effect: 'Allow',

@@ -39,10 +39,8 @@ async function withBlueprint<T>(
   file: string,
   use: (blueprint: Blueprint, module: object) => T | Promise<T>,
 ): Promise<T> {
-  const [module, tempDir] = [
-    await compileJobFile(file),
-    await mkdtemp(join(tmpdir(), 'firn-blueprint-')),
-  ];
+  const module = await compileJobFile(file);
+  const tempDir = await mkdtemp(join(tmpdir(), 'firn-blueprint-'));
   try {
     return await use(await importBlueprint(file, module.code, tempDir), module);
   } finally {

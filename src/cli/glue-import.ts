@@ -40,8 +40,10 @@ class Import {
 
   /** All of them before any is touched, so that a Glue which fails halfway leaves nothing half done. */
   async list(): Promise<Table[]> {
-    const [{ catalogId: CatalogId, database = [] }, client] = [this.flags, this.glue];
-    const [names, tables] = [[...database], [] as Table[]];
+    const { catalogId: CatalogId, database = [] } = this.flags;
+    const client = this.glue;
+    const names = [...database];
+    const tables: Table[] = [];
     try {
       if (names.length === 0)
         for await (const { DatabaseList = [] } of paginateGetDatabases({ client }, { CatalogId }))
@@ -136,7 +138,8 @@ class Import {
 
 /** A table that fails does not hold the others up. It can be run again. */
 export async function importGlue(firn: Client, flags: ImportFlags): Promise<Imported[]> {
-  const [run, outcomes] = [new Import(firn, flags), [] as Imported[]];
+  const run = new Import(firn, flags);
+  const outcomes: Imported[] = [];
   for (const table of await run.list()) outcomes.push(await run.take(table));
   return outcomes;
 }

@@ -79,10 +79,8 @@ function placeOf({ kind, name }: OverviewJson['next'][number]): string {
 }
 
 function Failures() {
-  const [failed, late] = [
-    useApi<RunJson[]>('/runs?state=failed&limit=20', { refetchInterval: 10_000 }),
-    useApi<RunJson[]>('/runs?state=timed-out&limit=5'),
-  ];
+  const failed = useApi<RunJson[]>('/runs?state=failed&limit=20', { refetchInterval: 10_000 });
+  const late = useApi<RunJson[]>('/runs?state=timed-out&limit=5');
   const shown = (runs: RunJson[]) =>
     [...runs, ...(late.data ?? [])]
       .filter(({ kind }) => kind !== 'preview')

@@ -33,17 +33,20 @@ function SignIn() {
     setToken((form.get('token') as string).trim(), { isKept: form.has('keep') });
     await call('GET', '/me').then(
       () => queries.resetQueries(),
-      (refusal: unknown) => (setToken(), setError(refusal)),
+      (refusal: unknown) => {
+        setToken();
+        setError(refusal);
+      },
     );
   }
   return (
     <main className="sign-in">
       <form
         className="card stack"
-        onSubmit={(event) => (
-          event.preventDefault(),
-          void signIn(new FormData(event.currentTarget))
-        )}
+        onSubmit={(event) => {
+          event.preventDefault();
+          void signIn(new FormData(event.currentTarget));
+        }}
       >
         <h1 className="row">
           <img src={logo} alt="" width={24} /> Sign in to Firn

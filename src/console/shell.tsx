@@ -71,7 +71,8 @@ function useTheme() {
 }
 
 function Navigation({ theme, next }: ReturnType<typeof useTheme>) {
-  const [me, { maySomewhere }] = [useMe(), useRights()];
+  const me = useMe();
+  const { maySomewhere } = useRights();
   return (
     <nav className="navigation" aria-label="Main">
       <button className="skip" onClick={() => document.querySelector('main')?.focus()}>

@@ -16,7 +16,8 @@ const UNSHOWN = /^(source|code|secrets\..*\.encrypted)$/;
 
 /** One line for each member that differs. */
 export function differences(before: object, after: object): string[] {
-  const [old, now] = [leavesOf(before), leavesOf(after)];
+  const old = leavesOf(before);
+  const now = leavesOf(after);
   const paths = [...new Set([...now.keys(), ...old.keys()])].filter(
     (path) => old.get(path) !== now.get(path),
   );

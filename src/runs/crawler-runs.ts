@@ -87,7 +87,8 @@ export async function settleConversion(
   trx: Db,
   { table, draft }: Extract<Task, { kind: 'convert' }>,
 ): Promise<void> {
-  const [external, entry] = [await findExternalTable(trx, table), await findEntry(trx, draft)];
+  const external = await findExternalTable(trx, table);
+  const entry = await findEntry(trx, draft);
   await dropExternalTable(trx, table);
   if (!entry || (await findEntry(trx, table))) return;
   await trx.updateTable('entries').set({ name: table.name }).where('id', '=', entry.id).execute();

@@ -39,7 +39,8 @@ export class Membership {
 
   /** Removes the nodes that have fallen silent, and returns those of `working` that are left without one. */
   async abandoned(working: readonly RunRow[]): Promise<RunRow[]> {
-    const [nodes, nowMs] = [await listNodes(this.db), performance.now()];
+    const nodes = await listNodes(this.db);
+    const nowMs = performance.now();
     // While this process could not look, the database may have been away for the others too.
     if (nowMs - this.lookedAtMs > this.timeoutMs * 0.75) this.lastHeard.clear();
     this.lookedAtMs = nowMs;

@@ -104,10 +104,8 @@ export async function runSparkSql(
   args: object,
   signal: AbortSignal,
 ) {
-  const [request, reply] = [
-    await stored(assignment, 'request.json', JSON.stringify({ sql, args })),
-    await stored(assignment, 'reply.json', '{}'),
-  ];
+  const request = await stored(assignment, 'request.json', JSON.stringify({ sql, args }));
+  const reply = await stored(assignment, 'reply.json', '{}');
   await submit(
     assignment,
     await stored(assignment, 'firn_sql.py', SPARK_SQL_DRIVER),
@@ -124,10 +122,8 @@ export async function runForeignJob(
   signal: AbortSignal,
 ): Promise<Report> {
   const { runtime, fileName } = required(assignment.script, 'script');
-  const [source, words] = [
-    assignment.jobCode ?? '',
-    Object.entries(args).flatMap(([name, value]) => [`--${name}`, value]),
-  ];
+  const source = assignment.jobCode ?? '';
+  const words = Object.entries(args).flatMap(([name, value]) => [`--${name}`, value]);
   Object.assign(process.env, { FIRN_ARGS: JSON.stringify(args), FIRN_RUN_ID: assignment.runId });
   if (/\.sql$/i.test(fileName)) await runSparkSql(assignment, source, args, signal);
   else if (runtime === 'spark')

@@ -36,7 +36,8 @@ export class Uploads {
 
   /** Returns its id. */
   async store(content: AsyncIterable<Buffer>): Promise<string> {
-    const [id, { maxUploadSize }] = [randomUUID(), this.settings];
+    const id = randomUUID();
+    const { maxUploadSize } = this.settings;
     const part = join(tempDirOf(this.settings), `upload-${id}`);
     async function* limited() {
       let size = 0;

@@ -69,7 +69,9 @@ export class SharedLogs implements RunLogs {
 
   open(runId: string): LogWriter {
     const waiting: Uint8Array[] = [];
-    let [taken, stored, writing] = [0, 0, Promise.resolve()];
+    let taken = 0;
+    let stored = 0;
+    let writing = Promise.resolve();
     const store = async () => {
       while (waiting.length > 0) {
         const chunks = waiting.slice(0, 16);

@@ -61,7 +61,8 @@ async function runFor(
   const isIdle = (location?: string) =>
     location === schedule.settled_location && nowMs < (schedule.revisit_at_ms ?? Infinity);
   if (isIdle(table.metadataLocation)) return undefined;
-  let [metadataLocation, urgency] = ['', 0];
+  let metadataLocation = '';
+  let urgency = 0;
   try {
     const loaded = await parts.catalogs.load(table);
     metadataLocation = loaded.metadataLocation;

@@ -49,7 +49,8 @@ export async function usageOf(db: Db, job: JobRow, timeoutMs?: number) {
 export async function requireWithinProfile(db: Db, job: JobRow, timeoutMs?: number): Promise<void> {
   const { name, asked, ceilings } = await termsOf(db, job, timeoutMs);
   for (const key of Object.keys(TEXTS) as (keyof typeof TEXTS)[]) {
-    const [wanted = 0, most = Infinity] = [asked[key], ceilings[key]];
+    const wanted = asked[key] ?? 0;
+    const most = ceilings[key] ?? Infinity;
     if (wanted > most)
       throw new FirnError(
         'LIMIT_EXCEEDED',

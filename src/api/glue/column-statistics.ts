@@ -175,10 +175,8 @@ export const COLUMN_STATISTICS_OPERATIONS: Operations = {
 
   async GetColumnStatisticsTaskRun({ ColumnStatisticsTaskRunId }, call) {
     const run = await requireRunOf(call, 'statistics', ColumnStatisticsTaskRunId);
-    const [task, { StartedOn, CompletedOn, LastModifiedOn, ErrorMessage }] = [
-      taskOf(run),
-      factsOf(run),
-    ];
+    const task = taskOf(run);
+    const { StartedOn, CompletedOn, LastModifiedOn, ErrorMessage } = factsOf(run);
     return {
       ColumnStatisticsTaskRun: {
         ...(await keptOn(call.db, onRun(run.id))),

@@ -99,7 +99,8 @@ async function requireResult({ db, access }: Call, id: string): Promise<Wire<Dat
 }
 
 function checkToGlue(run: RunRow) {
-  const [task, facts] = [taskOf(run), factsOf(run)];
+  const task = taskOf(run);
+  const facts = factsOf(run);
   return {
     ...facts,
     ...(task.kind === 'quality' && {

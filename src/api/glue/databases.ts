@@ -74,7 +74,8 @@ async function databaseOf({ db }: Call, namespace: Namespace): Promise<Wire<Data
 
 export const DATABASE_OPERATIONS: Operations = {
   async CreateDatabase({ DatabaseInput: given, Tags }, call) {
-    const [namespace, properties] = [await namespaceOf(call, given.Name), propertiesOf(given)];
+    const namespace = await namespaceOf(call, given.Name);
+    const properties = propertiesOf(given);
     requireMayCreateNamespace(call.access, namespace, properties);
     const kept = {
       CreateTime: seconds(Date.now()),
@@ -101,7 +102,8 @@ export const DATABASE_OPERATIONS: Operations = {
   },
 
   async UpdateDatabase({ Name, DatabaseInput: given }, call) {
-    const [namespace, updates] = [await namespaceOf(call, Name), propertiesOf(given)];
+    const namespace = await namespaceOf(call, Name);
+    const updates = propertiesOf(given);
     call.access.require('write', namespace);
     if (given.Name.toLowerCase() !== Name.toLowerCase())
       throw invalid('A database cannot be renamed');

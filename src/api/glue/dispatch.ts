@@ -66,7 +66,8 @@ export async function dispatch(
   call: Call,
   audit: (detail: string) => void,
 ) {
-  const [model, handle] = [modelOf(operation), HANDLERS.get(operation)];
+  const model = modelOf(operation);
+  const handle = HANDLERS.get(operation);
   if (!model)
     throw new GlueError('UnknownOperationException', `Glue has no operation "${operation}"`);
   if (!handle)

@@ -75,7 +75,8 @@ export async function findEach<Found>(
   names: readonly string[],
   find: (name: string) => Promise<Found>,
 ) {
-  const [found, missing]: [Found[], string[]] = [[], []];
+  const found: Found[] = [];
+  const missing: string[] = [];
   for (const name of names) {
     const one = await find(name).catch(unlessMissing);
     if (one === undefined) missing.push(name);

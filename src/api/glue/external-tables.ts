@@ -102,11 +102,9 @@ const columnsIn = ({ StorageDescriptor, PartitionKeys = [] }: Given) => [
 ];
 
 export async function createExternal(call: Call, name: TableName, given: Given): Promise<void> {
-  const [source, fields, now] = [
-    await sourceOf(call, given),
-    fieldsOf(columnsIn(given)),
-    seconds(Date.now()),
-  ];
+  const source = await sourceOf(call, given);
+  const fields = fieldsOf(columnsIn(given));
+  const now = seconds(Date.now());
   const remarks = { ...given, CreateTime: now, UpdateTime: now };
   await transact(call.catalog, async (trx) => {
     await requireFreeName(trx, 'external', name);
@@ -136,10 +134,8 @@ export function updateExternal(
   { baseVersion, archive }: { baseVersion?: number; archive: boolean },
 ) {
   return transact(call.catalog, async (trx) => {
-    const [before, version = 0] = [
-      await requireExternalTable(trx, name),
-      (await findEntry(trx, name))?.commits,
-    ];
+    const before = await requireExternalTable(trx, name);
+    const version = (await findEntry(trx, name))?.commits ?? 0;
     if (baseVersion !== undefined && baseVersion !== version)
       throw new FirnError(
         'COMMIT_CONFLICT',

@@ -51,7 +51,8 @@ export function columnsOf(
   given: readonly Wire<Column>[] = [],
 ): Wire<Column>[] {
   return fields.map(({ name: Name, type, doc: Comment }) => {
-    const [own, Type] = [given.find((column) => column.Name === Name), hiveType(type)];
+    const own = given.find((column) => column.Name === Name);
+    const Type = hiveType(type);
     return own?.Type && hiveType(parseHiveType(own.Type)) === Type ? own : { Name, Type, Comment };
   });
 }

@@ -16,7 +16,8 @@ import { factsOf, JOB_STATES, onRun, requireRunOf, stateIn } from './run-states.
 const kind = 'job';
 
 export async function jobRunToGlue({ db }: Call, run: RunRow): Promise<Wire<JobRun>> {
-  const [task, { attempt, progress }] = [taskOf(run), runToJson(run)];
+  const task = taskOf(run);
+  const { attempt, progress } = runToJson(run);
   const { WorkerType, NumberOfWorkers, GlueVersion, MaxCapacity } = await keptOn<Wire<Job>>(
     db,
     on({ kind, name: run.target }),

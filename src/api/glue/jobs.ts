@@ -69,10 +69,8 @@ async function store(
   };
   const script = ScriptLocation ? await scriptAt(call, ScriptLocation) : own;
   if (!script) throw invalid('A job needs a Command.ScriptLocation');
-  const [defaultArgs, fixedArgs] = [
-    argsOf(given.DefaultArguments),
-    argsOf(given.NonOverridableArguments),
-  ];
+  const defaultArgs = argsOf(given.DefaultArguments);
+  const fixedArgs = argsOf(given.NonOverridableArguments);
   const spec = {
     ...(before && settingsOf(before)),
     ...script,
@@ -100,7 +98,8 @@ async function requireMayRead({ db, catalog, access }: Call, location: string): 
 
 async function jobToGlue({ db, access }: Call, name: string): Promise<Wire<Job>> {
   access.require('run-jobs');
-  const [job, kept] = [await requireJob(db, name), await keptOn<Wire<Job>>(db, on({ kind, name }))];
+  const job = await requireJob(db, name);
+  const kept = await keptOn<Wire<Job>>(db, on({ kind, name }));
   const {
     defaultArgs,
     fixedArgs,

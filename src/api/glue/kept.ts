@@ -77,7 +77,8 @@ export async function pageOfTagged<Item extends { name: string }>(
   { Tags = {}, ...paging }: Paging & { Tags?: Tags },
 ) {
   access.require('run-jobs');
-  const [wanted, found] = [Object.entries(Tags), [] as Item[]];
+  const wanted = Object.entries(Tags);
+  const found: Item[] = [];
   for (const item of all) {
     const own = wanted.length > 0 ? await tagsOn(db, on({ kind, name: item.name })) : {};
     if (wanted.every(([key, value]) => own[key] === value)) found.push(item);

@@ -30,7 +30,8 @@ const MAY_BE_LONG = /imumValue$/;
 
 function conformedStruct(shape: NormalizedSchema, value: Record<string, unknown>, path: string) {
   const members = [...shape.structIterator()].flatMap(([name, member], index) => {
-    const [own, at] = [value[name] ?? undefined, path ? `${path}.${name}` : name];
+    const own = value[name] ?? undefined;
+    const at = path ? `${path}.${name}` : name;
     if (own !== undefined) return [[name, conformed(member, own, at)] as const];
     if (index < requiredCount(shape)) throw invalid(`${at} is required`);
     return [];

@@ -72,7 +72,8 @@ export function configurationOf(
     keepFiles,
     location,
   } = options;
-  const [days, runRateInHours] = [count(olderThan, 'd'), count(every, 'h')];
+  const days = count(olderThan, 'd');
+  const runRateInHours = count(every, 'h');
   if (optimizer === 'compaction')
     return {
       compactionConfiguration: {

@@ -33,10 +33,8 @@ const EVENTS = {
 } as const;
 
 function runToGlue(run: RunRow): Wire<TableOptimizerRun> {
-  const [{ metrics, options }, { StartedOn, CompletedOn, ErrorMessage }] = [
-    runToJson(run),
-    factsOf(run),
-  ];
+  const { metrics, options } = runToJson(run);
+  const { StartedOn, CompletedOn, ErrorMessage } = factsOf(run);
   const common = {
     eventType: stateIn(EVENTS, run),
     startTimestamp: StartedOn,

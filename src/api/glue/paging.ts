@@ -10,7 +10,8 @@ export interface Paging {
   readonly MaxResults?: number;
 }
 
-const [DEFAULT_ITEMS, MOST_ITEMS] = [100, 1000];
+const DEFAULT_ITEMS = 100;
+const MOST_ITEMS = 1000;
 const MARK = 'after ';
 
 const tokenOf = (key?: string) =>

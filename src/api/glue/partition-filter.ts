@@ -156,7 +156,8 @@ class Parser {
   }
 
   private comparison(place: number, operator: string): Test {
-    const [{ name, type }, text] = [this.keys[place] as Field, this.literal()];
+    const { name, type } = this.keys[place] as Field;
+    const text = this.literal();
     const valueOf = (own?: string | null): Value | undefined =>
       typeof own === 'string' && isPrimitive(type) ? parseValueText(type, own) : undefined;
     const bound = valueOf(text);

@@ -54,7 +54,8 @@ const shown = ({ version, load }: Version) =>
   );
 
 async function deleteVersion(call: Call, table: OnTable, VersionId: string): Promise<void> {
-  const [found, wanted] = [await requireTable(call, table, 'write'), parseVersion(VersionId)];
+  const found = await requireTable(call, table, 'write');
+  const wanted = parseVersion(VersionId);
   if (found.entry.kind === 'table')
     throw unsupported("the deletion of an Iceberg table's versions; its retention removes them");
   if (wanted === found.entry.commits) throw invalid('The current version cannot be deleted');

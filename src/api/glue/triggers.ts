@@ -74,10 +74,8 @@ async function rewire(
   Tags?: Tags,
 ): Promise<void> {
   const { db } = call;
-  const [{ spec }, before] = [
-    await requireDefinition(db, 'workflow', workflow),
-    await triggersOf(db, workflow),
-  ];
+  const { spec } = await requireDefinition(db, 'workflow', workflow);
+  const before = await triggersOf(db, workflow);
   const isFromTriggers = wiringsOf(spec.nodes, before) !== undefined;
   if (after && !isFromTriggers)
     throw invalid(

@@ -111,7 +111,8 @@ async function flowNow(call: Call, run: RunRow): Promise<Flow> {
 }
 
 async function runToGlue(call: Call, run: RunRow, withGraph = false): Promise<Wire<WorkflowRun>> {
-  const [flow, task] = [await flowNow(call, run), taskOf(run)];
+  const flow = await flowNow(call, run);
+  const task = taskOf(run);
   const count = (wanted: string) => nodesWhere(flow, ({ state }) => state === wanted).length;
   return {
     ...factsOf(run),

@@ -21,7 +21,8 @@ async function serviceFor(
   route: Route,
   { headers, access }: FastifyRequest,
 ) {
-  const [runId, own] = [headers[RUN_HEADER], catalogFor(access, catalog)];
+  const runId = headers[RUN_HEADER];
+  const own = catalogFor(access, catalog);
   if (typeof runId !== 'string') return own;
   const commit = { counts: route.commits === true, last: LAST_COMMIT_HEADER in headers };
   return withRider(route.commits ? await holds.catalogOf(runId, own) : own, (trx) =>

@@ -39,7 +39,8 @@ export function oauthRoutes(app: FastifyInstance, services: Services): void {
 
   app.post('/oauth/tokens', { bodyLimit: MAX_FORM_BYTES }, async (request, reply) => {
     const form = new URLSearchParams(typeof request.body === 'string' ? request.body : '');
-    const [grant, subject] = [form.get('grant_type'), form.get('subject_token') ?? ''];
+    const grant = form.get('grant_type');
+    const subject = form.get('subject_token') ?? '';
     const refuse = (status: number, error: string, description: string) =>
       reply.code(status).send({ error, error_description: description });
     if (!settings.auth)

@@ -112,7 +112,8 @@ export function scanPlanningRoutes(): Route[] {
     {
       at: `POST ${TABLE}/plan`,
       async handle(call) {
-        const [id, planned] = [randomUUID(), await plan(call)];
+        const id = randomUUID();
+        const planned = await plan(call);
         plans.set(id, planned);
         return { 'plan-id': id, ...firstPage(id, planned) };
       },

@@ -95,10 +95,8 @@ async function create(services: Services, call: Call) {
     writeOrder: sortOrder,
     ...rest
   } = call.body(createTableShape);
-  const [name, definition] = [
-    { namespace: call.namespace, name: tableName },
-    { ...rest, sortOrder },
-  ];
+  const name = { namespace: call.namespace, name: tableName };
+  const definition = { ...rest, sortOrder };
   const { service, request } = call;
   requireWrites(call, name);
   const created = stageCreate ? undefined : await createTable(service, name, definition);

@@ -29,10 +29,8 @@ const querystring = z.object({
 const SHOWN_RUNS = 10;
 
 async function optimizersOf({ db, runs }: Services, table: ListedTable) {
-  const [policyOf, scheduleOf] = [
-    policyFinder(await listPolicies(db)),
-    await loadSchedules(db, table.id),
-  ];
+  const policyOf = policyFinder(await listPolicies(db));
+  const scheduleOf = await loadSchedules(db, table.id);
   const describe = async (optimizer: (typeof OPTIMIZER_KINDS)[number]) => {
     const policy = policyOf(table, optimizer);
     const schedule = policy?.enabled ? scheduleOf(table.id, policy) : undefined;

@@ -80,10 +80,8 @@ export function runRoutes(app: App, { db, runs, logs }: Services): void {
     '/runs/:run/logs',
     { schema: { summary: "Up to 1 MB of a run's output", params, querystring: paging } },
     async (request, reply) => {
-      const [run, { offset }] = [
-        await requireShownRun(db, request.access, request.params.run),
-        request.query,
-      ];
+      const run = await requireShownRun(db, request.access, request.params.run);
+      const { offset } = request.query;
       const flow = flowOf(run);
       return reply
         .type('text/plain; charset=utf-8')

@@ -71,7 +71,8 @@ const scansOf = ({ scans }: QueryResult) =>
 
 async function pageOf(result: QueryResult, limit: number) {
   const rows: Record<string, unknown>[] = [];
-  let [size, isCut] = [0, false];
+  let size = 0;
+  let isCut = false;
   for await (const lines of result.jsonRows()) {
     for (const line of lines) {
       isCut = rows.length === limit || size > PAGE_BYTES;

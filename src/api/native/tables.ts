@@ -179,7 +179,8 @@ export function tableRoutes(app: App, { catalog, db, runs }: Services): void {
     '/tables/:table/rename',
     { schema: { summary: 'Rename a table', params, body: z.strictObject({ to: tableName }) } },
     async (request) => {
-      const [{ table }, body] = [request.params, request.body];
+      const { table } = request.params;
+      const body = request.body;
       request.auditDetail = tableNameText(body.to);
       request.access.require('write', body.to);
       await loadTable(catalog, table);

@@ -64,7 +64,8 @@ export function viewRoutes(app: App, services: Services): void {
     '/views/:view',
     { schema: { summary: "Create a view, or replace its SQL in Firn's dialect", params, body } },
     async (request) => {
-      const [name, { sql, replace }] = [request.params.view, request.body];
+      const name = request.params.view;
+      const { sql, replace } = request.body;
       const port = queryableTables(services, request.access);
       const scope = { namespace: name.namespace, views: [tableNameText(name)] };
       const columns = withUniqueNames(

@@ -155,10 +155,8 @@ export function workerRoutes(app: App, services: Services): void {
   app.post('/storage/free', { schema: { hide: true, body } }, async ({ body: { folder } }) => {
     await requireNotWarehouse(catalog, [folder]);
     await requireNoTableAt(db, folder);
-    const [own, warehouse] = [
-      `file://${await realpath(settings.dataDir)}`,
-      await catalog.storage.identify(settings.warehouse),
-    ];
+    const own = `file://${await realpath(settings.dataDir)}`;
+    const warehouse = await catalog.storage.identify(settings.warehouse);
     if (isInside(own, folder) || (isInside(folder, own) && !isInside(folder, warehouse)))
       throw new FirnError('LOCATION_IN_USE', `${folder} overlaps the daemon's data directory`);
     return {};

@@ -31,7 +31,8 @@ export function addBookmarkCommands(job: Command): void {
     change?: (client: Client, job: string, run?: string) => Promise<unknown>,
   ) =>
     jobCommand(parent, name, description).action(async function (this: Command) {
-      const [client, [own = '', run]] = [new Client(this), this.args];
+      const client = new Client(this);
+      const [own = '', run] = this.args;
       await change?.(client, own, run);
       client.print(
         await client.call<BookmarksJson>('GET', path`/jobs/${own}/bookmarks`),

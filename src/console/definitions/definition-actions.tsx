@@ -154,7 +154,8 @@ function editable(kind: Kind, stored: Stored) {
 
 /** Without `stored`, it creates one. */
 export function EditDefinition({ kind, stored }: { kind: Kind; stored?: Stored }) {
-  const [form, isAllowed] = [useFormOf(kind), useRights().may(KINDS[kind].changedBy)];
+  const form = useFormOf(kind);
+  const isAllowed = useRights().may(KINDS[kind].changedBy);
   async function save({ name = stored?.name, ...spec }: Values) {
     const route = routeOf(kind, String(name));
     await call('PUT', `${route}?replace=${stored !== undefined}`, spec);

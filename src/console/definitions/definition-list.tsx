@@ -9,7 +9,8 @@ import { DefinitionGrid } from './definition-grid.js';
 import { kindOf, KINDS, type Stored } from './kinds.js';
 
 export default function DefinitionList() {
-  const [kind, [search, setSearch]] = [kindOf(useParams().kinds), useSetting('search')];
+  const kind = kindOf(useParams().kinds);
+  const [search, setSearch] = useSetting('search');
   const list = useApi<Stored[]>(kind !== undefined && `/${kind}s`);
   if (!kind) return <NoPage />;
   const empty = search ? (

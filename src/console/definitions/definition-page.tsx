@@ -67,10 +67,12 @@ const declarationOf = (kind: Kind, { updatedAt, nextFireAt, ...members }: Stored
 
 export default function DefinitionPage() {
   const { kinds, name = '' } = useParams();
-  const [kind, route] = [kindOf(kinds), path`/${kinds ?? ''}/${name}`];
+  const kind = kindOf(kinds);
+  const route = path`/${kinds ?? ''}/${name}`;
   const loaded = useApi<Stored>(kind !== undefined && route);
   if (!kind) return <NoPage />;
-  const [known, { runKind }] = [loaded.data, KINDS[kind]];
+  const known = loaded.data;
+  const { runKind } = KINDS[kind];
   const runs = runKind
     ? { kind: runKind, target: name }
     : kind === 'ruleset' &&

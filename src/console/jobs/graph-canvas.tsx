@@ -128,8 +128,14 @@ export function GraphCanvas({
       selectionKeyCode={null}
       deleteKeyCode={['Backspace', 'Delete']}
       onNodesChange={onNodesChange}
-      onEdgeClick={(_, { id }) => (setChosenEdge(id), onSelect())}
-      onPaneClick={() => (setChosenEdge(undefined), onSelect())}
+      onEdgeClick={(_, { id }) => {
+        setChosenEdge(id);
+        onSelect();
+      }}
+      onPaneClick={() => {
+        setChosenEdge(undefined);
+        onSelect();
+      }}
       isValidConnection={({ source, target }) => !wouldLoop(draft, source, target)}
       onConnect={(connection) => change?.(connect(drawing, connection))}
       onDelete={({ nodes: [node], edges: gone }) =>

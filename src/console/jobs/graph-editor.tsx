@@ -43,7 +43,8 @@ function useUndoKeys({ undo, redo }: History<string>): void {
     )
       return;
     const key = event.key.toLowerCase();
-    (key === 'y' || (key === 'z' && event.shiftKey) ? redo : key === 'z' ? undo : undefined)?.();
+    if (key === 'y' || (key === 'z' && event.shiftKey)) redo?.();
+    else if (key === 'z') undo?.();
   });
   useEffect(() => {
     const listener = (event: KeyboardEvent) => onKey(event);
@@ -66,7 +67,10 @@ function Editor({
   const isAllowed = useRights().may('create-jobs');
   const [selected, setSelected] = useState<string>();
   const [isAdding, setIsAdding] = useState(false);
-  const select = (id?: string) => (setSelected(id), setIsAdding(false));
+  const select = (id?: string) => {
+    setSelected(id);
+    setIsAdding(false);
+  };
   const change = isAllowed
     ? (next: Draft, field?: string) => history.set(printDraft(next), field)
     : undefined;
@@ -76,7 +80,8 @@ function Editor({
 
   /** It reads the node that is selected, if it can. */
   function add({ name: type, maxInputs }: NodeTypeJson) {
-    const [id, parentType] = [freeId(draft, type), types.get(node?.type ?? '')];
+    const id = freeId(draft, type);
+    const parentType = types.get(node?.type ?? '');
     const inputs =
       node && maxInputs !== 0 && parentType?.role !== 'target'
         ? referencesTo(node, parentType?.outputs).slice(0, 1)

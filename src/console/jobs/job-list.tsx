@@ -17,7 +17,8 @@ const NEW_JOB = formOf({
 });
 
 export default function JobList() {
-  const [jobs, [search, setSearch]] = [useApi<JobJson[]>('/jobs'), useSetting('search')];
+  const jobs = useApi<JobJson[]>('/jobs');
+  const [search, setSearch] = useSetting('search');
   function open({ name, start }: { name: string; start: string }) {
     if (jobs.data?.some((job) => job.name === name))
       throw new Error(`There is a job ${name} already`);

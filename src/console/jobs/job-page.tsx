@@ -89,8 +89,11 @@ function JobEditor({
   const history = useHistory(first.source);
   const [saved, setSaved] = useState(job?.source);
   const [given, setGiven] = useState<Args['args']>();
-  const [{ may }, { tab: asked }] = [useRights(), useParams()];
-  const [base, source, isGraph] = [path`/jobs/${name}`, history.value, isGraphFile(fileName)];
+  const { may } = useRights();
+  const { tab: asked } = useParams();
+  const base = path`/jobs/${name}`;
+  const source = history.value;
+  const isGraph = isGraphFile(fileName);
   const isChanged = source !== saved;
   const workingDir = job?.workingDir ?? undefined;
   const wanted = { ...argumentsIn(saved ?? first.source), ...job?.defaultArgs };

@@ -78,7 +78,8 @@ function Bookmarks({ name }: { name: string }) {
 }
 
 export function JobDetails({ job }: { job: JobJson }) {
-  const [schema, isAllowed] = [useBodyOf('patch', '/jobs/{job}'), useRights().may('create-jobs')];
+  const schema = useBodyOf('patch', '/jobs/{job}');
+  const isAllowed = useRights().may('create-jobs');
   const [edited, setEdited] = useState<Values>();
   const stored = valuesFor(schema, job);
   // A list or a map that has been emptied is left out of the form's values, and must be sent as empty.
@@ -87,7 +88,10 @@ export function JobDetails({ job }: { job: JobJson }) {
   );
   const save = () =>
     call('PATCH', path`/jobs/${job.name}`, { ...Object.fromEntries(emptied), ...edited }).then(
-      () => (setEdited(undefined), { say: 'Saved the details' }),
+      () => {
+        setEdited(undefined);
+        return { say: 'Saved the details' };
+      },
     );
   return (
     <div className="columns top">

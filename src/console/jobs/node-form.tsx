@@ -22,10 +22,12 @@ function NodeName({ draft, node: { id }, change, onSelect }: NodeProps) {
   const fault = !/^[A-Za-z_][\w-]*$/.test(typed)
     ? 'Letters, digits, _ and -, starting with a letter'
     : typed !== id && draft.nodes.some((node) => node.id === typed) && 'Another node has this name';
-  const rename = () =>
-    fault
-      ? setTyped(id)
-      : typed !== id && (change?.(renameNode(draft, id, typed)), onSelect(typed));
+  function rename() {
+    if (fault) return setTyped(id);
+    if (typed === id) return;
+    change?.(renameNode(draft, id, typed));
+    onSelect(typed);
+  }
   return (
     <label className="field">
       <span>Node name</span>

@@ -34,7 +34,8 @@ export function NodePreview({
   const { role, outputs } = types.get(node.type) ?? {};
   // A target gives no rows, so it shows those that it would write.
   const references = role === 'target' ? node.inputs : referencesTo(node, outputs);
-  const [[chosen, setChosen], [view, setView]] = [useState(''), useState('rows')];
+  const [chosen, setChosen] = useState('');
+  const [view, setView] = useState('rows');
   const reference = references.includes(chosen) ? chosen : references[0];
   const request = requestFor(draft, reference ?? '', context);
   const { data, error, isFetching, refetch } = useQuery({

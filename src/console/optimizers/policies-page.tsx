@@ -20,10 +20,8 @@ function ScopeLink({ policy: { catalog, level, name } }: { policy: PolicyJson })
 }
 
 export default function PoliciesPage() {
-  const [policies, { data: tables }] = [
-    useApi<PolicyJson[]>('/policies'),
-    useApi<{ name: string }[]>('/tables'),
-  ];
+  const policies = useApi<PolicyJson[]>('/policies');
+  const { data: tables } = useApi<{ name: string }[]>('/tables');
   const [namespace, setNamespace] = useSetting('namespace');
   const namespaces = useMemo(() => {
     const all = (tables ?? []).map(({ name }) => parseNameParts(name).slice(0, -1));

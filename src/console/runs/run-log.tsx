@@ -8,11 +8,14 @@ const POLL_MS = 700;
 /** Follows a run's output, and stays at its end unless one has scrolled away. */
 export function RunLog({ id, isActive }: { id: string; isActive: boolean }) {
   const [{ text, error }, setLog] = useState<{ text: string; error?: unknown }>({ text: '' });
-  const [box, isAtEnd] = [useRef<HTMLPreElement>(null), useRef(true)];
+  const box = useRef<HTMLPreElement>(null);
+  const isAtEnd = useRef(true);
 
   useEffect(() => {
-    const [over, decoder] = [new AbortController(), new TextDecoder()];
-    let [offset, all] = [0, ''];
+    const over = new AbortController();
+    const decoder = new TextDecoder();
+    let offset = 0;
+    let all = '';
     async function follow() {
       while (!over.signal.aborted) {
         const bytes = await (

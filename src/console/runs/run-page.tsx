@@ -32,7 +32,8 @@ function repeatOf({
 
 function Actions({ run }: { run: RunJson }) {
   const { id, kind, target, catalog, state, workflow, endedAt, retriedBy, commits } = run;
-  const [{ may }, me] = [useRights(), useMe()];
+  const { may } = useRights();
+  const me = useMe();
   const isAllowed = /^(job|workflow|crawler|blueprint|connection-test|preview)$/.test(kind)
     ? may('run-jobs')
     : may('maintain', catalog ? '*' : target);

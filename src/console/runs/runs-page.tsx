@@ -9,7 +9,8 @@ import { Card, Choice, Figures, Page, Search, useSetting } from '../ui/layout.js
 import { Empty, Loaded } from '../ui/states.js';
 import { RunList } from './run-grid.js';
 
-const [HOUR_MS, DAY_MS] = [3_600_000, 86_400_000];
+const HOUR_MS = 3_600_000;
+const DAY_MS = 86_400_000;
 
 const GROUPS: Readonly<Record<string, { tone: string; states: readonly RunState[] }>> = {
   Active: { tone: 'busy', states: ['queued', 'running', 'stopping'] },
@@ -55,12 +56,11 @@ function useDay(name: string, fallbackMs: number) {
 }
 
 export default function RunsPage() {
-  const [from, to] = [useDay('from', Date.now() - 6 * DAY_MS), useDay('to', Date.now())];
-  const [[state, setState], [kind, setKind], [target, setTarget]] = [
-    useSetting('state'),
-    useSetting('kind'),
-    useSetting('of'),
-  ];
+  const from = useDay('from', Date.now() - 6 * DAY_MS);
+  const to = useDay('to', Date.now());
+  const [state, setState] = useSetting('state');
+  const [kind, setKind] = useSetting('kind');
+  const [target, setTarget] = useSetting('of');
   const spanMs = Math.max(DAY_MS, to.ms + DAY_MS - from.ms);
   const stepMs =
     spanMs <= 2 * DAY_MS

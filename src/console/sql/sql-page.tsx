@@ -72,10 +72,10 @@ function Result({ sql, revision }: { sql: string; revision: string }) {
         actions={
           isFetching && (
             <button
-              onClick={() => (
-                setStoppedAt(revision),
-                void queries.cancelQueries({ queryKey: ['sql'] })
-              )}
+              onClick={() => {
+                setStoppedAt(revision);
+                void queries.cancelQueries({ queryKey: ['sql'] });
+              }}
             >
               <Square /> Stop
             </button>
@@ -131,7 +131,9 @@ function Result({ sql, revision }: { sql: string; revision: string }) {
 }
 
 export default function SqlPage() {
-  const [[ran], { key }, navigate] = [useSetting('q'), useLocation(), useNavigate()];
+  const [ran] = useSetting('q');
+  const { key } = useLocation();
+  const navigate = useNavigate();
   // What is typed belongs to one entry of the history, so Back shows the query that was run then.
   const [typed, setTyped] = useState({ key, sql: ran });
   const sql = typed.key === key ? typed.sql : ran;

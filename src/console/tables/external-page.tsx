@@ -12,7 +12,8 @@ import { Badge, Loaded } from '../ui/states.js';
 import { Rows } from './contents.js';
 
 export default function ExternalPage() {
-  const [{ name = '' }, { may }] = [useParams(), useRights()];
+  const { name = '' } = useParams();
+  const { may } = useRights();
   const route = path`/external-tables/${name}`;
   const table = useApi<ExternalJson>(route);
   const actions = table.data && (

@@ -102,10 +102,8 @@ const LISTS: Readonly<
 };
 
 export default function TableList() {
-  const [[given, setKind], [search, setSearch]] = [
-    useSetting('show', 'tables'),
-    useSetting('search'),
-  ];
+  const [given, setKind] = useSetting('show', 'tables');
+  const [search, setSearch] = useSetting('search');
   const kind = Object.hasOwn(LISTS, given) ? given : 'tables';
   const { label = '', hint, columns = [] } = LISTS[kind] ?? {};
   const list = useApi<Listed[]>(`/${kind}`);

@@ -57,6 +57,10 @@ export function Action<Given extends object = Values>(props: ActionProps<Given>)
   });
   if (!isAllowed) return null;
 
+  function ask() {
+    reset();
+    setValues(initial as Given);
+  }
   const submit = (
     <button
       className={(props.isDestructive ?? look === 'danger') ? 'primary danger' : 'primary'}
@@ -72,7 +76,7 @@ export function Action<Given extends object = Values>(props: ActionProps<Given>)
         type="button"
         className={look}
         disabled={isDisabled || isPending}
-        onClick={() => (title ? (reset(), setValues(initial as Given)) : mutate(initial as Given))}
+        onClick={title ? ask : () => mutate(initial as Given)}
       >
         {isPending && !title ? <Spinner /> : Icon && <Icon />}
         {label}

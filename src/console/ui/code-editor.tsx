@@ -39,10 +39,14 @@ interface EditorProps {
 }
 
 export function CodeEditor({ label, value, language, onChange, onSubmit }: EditorProps) {
-  const [host, view] = [useRef<HTMLDivElement>(null), useRef<EditorView>(undefined)];
+  const host = useRef<HTMLDivElement>(null);
+  const view = useRef<EditorView>(undefined);
   const [settings] = useState(() => new Compartment());
   const changed = useEffectEvent((text: string) => text !== value && onChange?.(text));
-  const submitted = useEffectEvent(() => (onSubmit?.(), onSubmit !== undefined));
+  const submitted = useEffectEvent(() => {
+    onSubmit?.();
+    return onSubmit !== undefined;
+  });
 
   useEffect(() => {
     const extensions = [

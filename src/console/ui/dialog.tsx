@@ -12,7 +12,8 @@ interface DialogProps {
 
 /** The browser's own, which traps the focus and closes on Escape. */
 export function Dialog({ title, onClose, onSubmit, buttons, children }: DialogProps) {
-  const [dialog, id] = [useRef<HTMLDialogElement>(null), useId()];
+  const dialog = useRef<HTMLDialogElement>(null);
+  const id = useId();
   useEffect(() => void (dialog.current?.open || dialog.current?.showModal()), [dialog]);
   return createPortal(
     <dialog ref={dialog} aria-labelledby={id} onClose={onClose}>

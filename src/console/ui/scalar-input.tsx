@@ -43,17 +43,18 @@ function TextInput({ schema, label, value, onChange, isRequired }: InputProps) {
       : value === undefined
         ? ''
         : valueText(value);
-  const [id, suggestions] = [useId(), useSuggestions(schema.format, text)];
+  const id = useId();
+  const suggestions = useSuggestions(schema.format, text);
   const common = {
     'aria-label': label,
     value: text,
     required: isRequired,
     spellCheck: false,
     placeholder: schema.default === undefined ? undefined : valueText(schema.default),
-    onChange: ({ target }: { target: { value: string } }) => (
-      setTyped(target.value),
-      onChange(parsed(target.value, schema))
-    ),
+    onChange: ({ target }: { target: { value: string } }) => {
+      setTyped(target.value);
+      onChange(parsed(target.value, schema));
+    },
   };
   if (/^(sql|code|dqdl|lines)$/.test(schema.format ?? ''))
     return <textarea {...common} rows={Math.min(14, text.split('\n').length + 1)} />;

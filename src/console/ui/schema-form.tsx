@@ -41,7 +41,10 @@ function useRows<Row>(
   const isCurrent = JSON.stringify(toValue(own)) === JSON.stringify(toValue(toRows()));
   return [
     isCurrent ? own : toRows(),
-    (rows: Row[]) => (setOwn(rows), onChange(toValue(rows))),
+    (rows: Row[]) => {
+      setOwn(rows);
+      onChange(toValue(rows));
+    },
   ] as const;
 }
 
@@ -139,7 +142,10 @@ function Either({ branches, ...props }: InputProps & { branches: readonly Schema
           label={`Form of ${props.label}`}
           value={kind}
           options={kinds.map((each) => [each, KINDS[each]])}
-          onChange={(next) => (setChosen(next), props.onChange(undefined))}
+          onChange={(next) => {
+            setChosen(next);
+            props.onChange(undefined);
+          }}
         />
       )}
     </div>

@@ -9,7 +9,8 @@ interface Toast {
 
 const SHOWN_MS = 5000;
 
-let [toasts, lastId] = [[] as readonly Toast[], 0];
+let toasts: readonly Toast[] = [];
+let lastId = 0;
 const listeners = new Set<() => void>();
 
 function show(next: readonly Toast[]): void {
@@ -26,10 +27,10 @@ export function toast(text: string, tone: Toast['tone'] = 'good'): void {
   if (tone === 'good') setTimeout(() => dismiss(id), SHOWN_MS);
 }
 
-const subscribe = (listener: () => void) => (
-  listeners.add(listener),
-  () => void listeners.delete(listener)
-);
+const subscribe = (listener: () => void) => {
+  listeners.add(listener);
+  return () => void listeners.delete(listener);
+};
 
 export const Toasts = () => (
   <div className="toasts" aria-live="polite">
