@@ -149,9 +149,14 @@ export async function crawlerSpecOf(
     Grouping,
     CrawlerOutput: { Tables },
   } = configurationOf(given.Configuration);
-  const onSchemaChange = UpdateBehavior
+  // Glue says this in two members, and an update may give either alone.
+  const behavior = UpdateBehavior
     ? chosen(UPDATES, UpdateBehavior, 'UpdateBehavior')
     : before.onSchemaChange;
+  const onlyAdds =
+    given.Configuration === undefined
+      ? before.onSchemaChange === 'add-columns'
+      : Tables.AddOrUpdateBehavior === 'MergeNewColumns';
   return {
     ...before,
     targets,
@@ -167,10 +172,7 @@ export async function crawlerSpecOf(
     onDelete: DeleteBehavior
       ? chosen(DELETIONS, DeleteBehavior, 'DeleteBehavior')
       : before.onDelete,
-    onSchemaChange:
-      onSchemaChange !== 'log' && Tables.AddOrUpdateBehavior === 'MergeNewColumns'
-        ? 'add-columns'
-        : onSchemaChange,
+    onSchemaChange: behavior === 'log' ? 'log' : onlyAdds ? 'add-columns' : 'update',
     ...(given.Configuration !== undefined && {
       combineCompatible: Grouping.TableGroupingPolicy === 'CombineCompatibleSchemas',
       tableLevel: tableLevelOf(Grouping.TableLevelConfiguration, targets),

@@ -123,6 +123,31 @@ test('a crawler uses its classifiers in order, and has a schedule that can be st
   );
 });
 
+test('an update of a crawler changes only the half of its schema policy that it gives', async () => {
+  const Name = 'merging';
+  await glue.createCrawler({
+    Name,
+    Role,
+    Targets: { S3Targets: [{ Path: `file://${daemon.dir.at('raw')}` }] },
+  });
+  const merging = JSON.stringify({
+    CrawlerOutput: { Tables: { AddOrUpdateBehavior: 'MergeNewColumns' } },
+  });
+  for (const [change, policy] of [
+    [{ Configuration: merging }, 'add-columns'],
+    [{ SchemaChangePolicy: { UpdateBehavior: 'UPDATE_IN_DATABASE' } }, 'add-columns'],
+    [{ Configuration: '{}' }, 'update'],
+    [{ SchemaChangePolicy: { UpdateBehavior: 'LOG' } }, 'log'],
+    [{ Configuration: merging }, 'log'],
+  ] as const) {
+    await glue.updateCrawler({ Name, ...change });
+    expect([change, (await daemon.api('GET', `/crawlers/${Name}`)).onSchemaChange]).toEqual([
+      change,
+      policy,
+    ]);
+  }
+});
+
 test('every operation of these groups has been exercised', () => {
   expect(unexercised('crawlers')).toEqual([]);
 });
