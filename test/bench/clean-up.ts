@@ -66,10 +66,7 @@ export function cleanUp(figures: Figures): Promise<void> {
         Promise.resolve(
           filesUnder(duel.folderOf(table)).filter((path) => /\.(parquet|avro)$/.test(path)),
         );
-      const [spark, firn] = [
-        await duel.bySpark(table, call, left),
-        await duel.byFirn(table, args, left),
-      ];
+      const { spark, firn } = await duel.race(table, { spark: call, firn: args }, left);
       deepStrictEqual(firn.found, spark.found);
       figures.speed(`${name} (Spark)`, firn.seconds, spark.seconds, 5);
     }

@@ -99,11 +99,10 @@ export function compaction(figures: Figures): Promise<void> {
   return Duel.with(async (duel) => {
     await writeTables(duel);
     for (const { name, table, atLeast, ...how } of WORKLOADS) {
-      const spark = await duel.bySpark(table, rewrite(table, how.spark), () =>
-        contentOf(duel, table),
-      );
-      const firn = await duel.byFirn(table, ['compaction', ...how.firn], () =>
-        contentOf(duel, table),
+      const { spark, firn } = await duel.race(
+        table,
+        { spark: rewrite(table, how.spark), firn: ['compaction', ...how.firn] },
+        () => contentOf(duel, table),
       );
       deepStrictEqual([firn.found.rows, firn.found.count], [spark.found.rows, spark.found.count]);
       figures.speed(`${name} (Spark)`, firn.seconds, spark.seconds, atLeast);
@@ -117,18 +116,11 @@ export function compaction(figures: Figures): Promise<void> {
         atMost: 1.05,
       });
     }
-    const spark = await duel.bySpark(
-      'tiny',
-      rewrite('tiny', Z_ORDER.spark, ", 'target-file-size-bytes', '1048576'"),
-      () => shareRead(duel),
-      1,
-    );
-    const firn = await duel.byFirn(
-      'tiny',
-      ['compaction', ...Z_ORDER.firn, '--target-file-size', '1MB'],
-      () => shareRead(duel),
-      1,
-    );
+    const small = {
+      spark: rewrite('tiny', Z_ORDER.spark, ", 'target-file-size-bytes', '1048576'"),
+      firn: ['compaction', ...Z_ORDER.firn, '--target-file-size', '1MB'],
+    };
+    const { spark, firn } = await duel.race('tiny', small, () => shareRead(duel), 1);
     figures.add({
       name: 'Files read after z-order to 1 MB (Spark)',
       unit: '%',

@@ -1,9 +1,10 @@
 import { rmSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { required } from '../../config/errors.js';
 import { Peer } from '../interop/peers/peer.js';
 import { TestDaemon } from '../support/daemon.js';
 import { succeed } from '../support/processes.js';
-import { bestOf, seconds } from './figures.js';
+import { bestInTurns, seconds } from './figures.js';
 
 /** A daemon that has been idle has a worker ready. */
 export const settle = () => sleep(2000);
@@ -34,25 +35,42 @@ export class Duel {
     await succeed('cp', ['-a', this.folderOf(table), `${this.folderOf(table)}.kept`]);
   }
 
-  /** The best time of Spark's procedure, and what `inspect` finds in Firn's table `db.NAME` after it. */
-  async bySpark<T>(table: string, call: string, inspect: () => Promise<T>, trials = 3) {
-    const best = await bestOf(trials, async () => {
-      await this.reset(table);
-      return seconds(() => this.spark.spark(`CALL h.system.${call}`));
+  /**
+   * The best times of Spark's procedure and of Firn's command, from its start to its end, and what
+   * `inspect` finds in Firn's table `db.NAME` after each.
+   */
+  async race<T>(
+    table: string,
+    how: { spark: string; firn: readonly string[] },
+    inspect: () => Promise<T>,
+    trials = 3,
+  ) {
+    const register = () =>
+      this.daemon.firn('table', 'register', `db.${table}`, this.folderOf(table));
+    const found: { spark?: T; firn?: T } = {};
+    const best = await bestInTurns(trials, {
+      spark: async () => {
+        await this.reset(table);
+        const time = await seconds(() => this.spark.spark(`CALL h.system.${how.spark}`));
+        found.spark ??= await register().then(inspect);
+        return time;
+      },
+      firn: async () => {
+        await this.reset(table);
+        await register();
+        await settle();
+        const time = await seconds(() =>
+          this.daemon.firn('optimizer', 'run', `db.${table}`, ...how.firn),
+        );
+        found.firn ??= await inspect();
+        return time;
+      },
     });
-    await this.daemon.firn('table', 'register', `db.${table}`, this.folderOf(table));
-    return { seconds: best, found: await inspect() };
-  }
-
-  /** The same for Firn, from the start of its command to its end. */
-  async byFirn<T>(table: string, args: readonly string[], inspect: () => Promise<T>, trials = 3) {
-    const best = await bestOf(trials, async () => {
-      await this.reset(table);
-      await this.daemon.firn('table', 'register', `db.${table}`, this.folderOf(table));
-      await settle();
-      return seconds(() => this.daemon.firn('optimizer', 'run', `db.${table}`, ...args));
+    const resultOf = (side: 'spark' | 'firn') => ({
+      seconds: best[side],
+      found: required(found[side], 'result'),
     });
-    return { seconds: best, found: await inspect() };
+    return { spark: resultOf('spark'), firn: resultOf('firn') };
   }
 
   private async reset(table: string): Promise<void> {

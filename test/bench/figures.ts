@@ -13,6 +13,19 @@ export async function bestOf(count: number, measure: () => Promise<number>): Pro
   return best;
 }
 
+/** The least of each one's measurements. They take turns, so a slow spell of the machine hits all. */
+export async function bestInTurns<Name extends string>(
+  count: number,
+  measures: Record<Name, () => Promise<number>>,
+): Promise<Record<Name, number>> {
+  const best: Partial<Record<Name, number>> = {};
+  for (let trial = 0; trial < count; trial++) {
+    for (const name of Object.keys(measures) as Name[])
+      best[name] = Math.min(best[name] ?? Infinity, await measures[name]());
+  }
+  return best as Record<Name, number>;
+}
+
 export interface Figure {
   readonly name: string;
   readonly unit: string;

@@ -6,7 +6,7 @@ import { VENV_BIN } from '../interop/peers/install.js';
 import type { TestDaemon } from '../support/daemon.js';
 import { succeed } from '../support/processes.js';
 import { Duel, settle } from './duel.js';
-import { bestOf, type Figures, seconds } from './figures.js';
+import { bestInTurns, bestOf, type Figures, seconds } from './figures.js';
 import { withDaemon } from './limits.js';
 import { peakOf } from './peak-memory.js';
 
@@ -22,29 +22,25 @@ function generate(daemon: TestDaemon, format: string, tables: string) {
 }
 
 /** From the start of the command to its end, into a table that does not exist yet. */
-function byFirn(daemon: TestDaemon, job: string, trials = 3) {
-  return bestOf(trials, async () => {
-    await daemon.attempt('table', 'drop', `out.${job}`, '--purge');
-    await settle();
-    return seconds(() => daemon.firn('job', 'run', job));
-  });
+async function byFirn(daemon: TestDaemon, job: string) {
+  await daemon.attempt('table', 'drop', `out.${job}`, '--purge');
+  await settle();
+  return seconds(() => daemon.firn('job', 'run', job));
 }
 
-async function bySpark(duel: Duel, table: string, definition: string) {
-  const { spark, daemon } = duel;
-  const best = await bestOf(3, async () => {
-    await spark.spark(`DROP TABLE IF EXISTS h.db.${table}`);
-    return seconds(() => spark.spark(`CREATE TABLE h.db.${table} ${definition}`));
-  });
+async function bySpark({ spark }: Duel, table: string, definition: string) {
+  await spark.spark(`DROP TABLE IF EXISTS h.db.${table}`);
+  return seconds(() => spark.spark(`CREATE TABLE h.db.${table} ${definition}`));
+}
+
+async function agree(duel: Duel, totals: string, table: string) {
+  const { daemon } = duel;
   await daemon.firn('table', 'register', `db.${table}`, duel.folderOf(table));
-  return best;
-}
-
-const agree = async (daemon: TestDaemon, totals: string, table: string) =>
   deepStrictEqual(
     await daemon.sql(`SELECT ${totals} FROM out.${table}`),
     await daemon.sql(`SELECT ${totals} FROM db.${table}`),
   );
+}
 
 /** Spark is told the types. Firn finds them, and proves them on every row. */
 async function csvToTable(duel: Duel, figures: Figures): Promise<void> {
@@ -54,25 +50,23 @@ async function csvToTable(duel: Duel, figures: Figures): Promise<void> {
   await duel.spark.spark(
     `CREATE TEMPORARY VIEW csv (${LINEITEM}) USING csv OPTIONS (path '${csv}', header 'true')`,
   );
-  const spark = await bySpark(
-    duel,
-    'months',
-    'PARTITIONED BY (months(l_shipdate)) AS SELECT * FROM csv',
-  );
   await daemon.job(
     'months',
     "await job.read.csv('tpch/lineitem.csv').writeTo('out.months', { partitionBy: ['month(l_shipdate)'] });",
   );
-  const firn = await byFirn(daemon, 'months');
-  await agree(daemon, TOTALS, 'months');
-  const bare = await bestOf(3, () =>
-    Engine.with({ tempDir: daemon.dir.at('bare'), threads: 2 }, undefined, (engine) =>
-      seconds(() =>
-        engine.run(`COPY (SELECT *, date_diff('month', DATE '1970-01-01', l_shipdate) AS month FROM read_csv('${csv}'))
+  const { spark, firn, bare } = await bestInTurns(3, {
+    spark: () =>
+      bySpark(duel, 'months', 'PARTITIONED BY (months(l_shipdate)) AS SELECT * FROM csv'),
+    firn: () => byFirn(daemon, 'months'),
+    bare: () =>
+      Engine.with({ tempDir: daemon.dir.at('bare'), threads: 2 }, undefined, (engine) =>
+        seconds(() =>
+          engine.run(`COPY (SELECT *, date_diff('month', DATE '1970-01-01', l_shipdate) AS month FROM read_csv('${csv}'))
           TO '${engine.scratchPath('out')}' (FORMAT parquet, COMPRESSION zstd, PARTITION_BY (month))`),
+        ),
       ),
-    ),
-  );
+  });
+  await agree(duel, TOTALS, 'months');
   figures.speed('CSV to a table by month (Spark)', firn, spark, 3);
   figures.add({
     name: '  the same (DuckDB, to plain Parquet)',
@@ -94,12 +88,8 @@ async function joinAndSum(duel: Duel, figures: Figures): Promise<void> {
     await daemon.firn('table', 'register', `db.${table}`, duel.folderOf(table));
   }
   const revenue = 'sum(l_extendedprice * (1 - l_discount))';
-  const spark = await bySpark(
-    duel,
-    'revenue',
-    `AS SELECT o_custkey, year(o_orderdate) AS year, ${revenue} AS revenue
-    FROM h.db.lineitem JOIN h.db.orders ON l_orderkey = o_orderkey GROUP BY 1, 2`,
-  );
+  const definition = `AS SELECT o_custkey, year(o_orderdate) AS year, ${revenue} AS revenue
+    FROM h.db.lineitem JOIN h.db.orders ON l_orderkey = o_orderkey GROUP BY 1, 2`;
   await daemon.job(
     'revenue',
     `await job.read.table('db.lineitem')
@@ -108,8 +98,12 @@ async function joinAndSum(duel: Duel, figures: Figures): Promise<void> {
     .groupBy(['o_custkey', 'year'], { revenue: '${revenue}' })
     .writeTo('out.revenue');`,
   );
-  figures.speed('Join and aggregate (Spark)', await byFirn(daemon, 'revenue'), spark, 4);
-  await agree(daemon, 'count(*), sum(revenue), sum(o_custkey * year)', 'revenue');
+  const { spark, firn } = await bestInTurns(3, {
+    spark: () => bySpark(duel, 'revenue', definition),
+    firn: () => byFirn(daemon, 'revenue'),
+  });
+  figures.speed('Join and aggregate (Spark)', firn, spark, 4);
+  await agree(duel, 'count(*), sum(revenue), sum(o_custkey * year)', 'revenue');
 }
 
 async function smallJob({ daemon }: Duel, figures: Figures): Promise<void> {
@@ -122,16 +116,9 @@ async function smallJob({ daemon }: Duel, figures: Figures): Promise<void> {
     `await job.read.csv('small.csv', { bookmark: 'small' }).where('id % 2 = 0').withColumn('name', 'upper(name)').writeTo('out.small');`,
   );
   const firn = await bestOf(3, () =>
-    daemon.firn('job', 'bookmark', 'reset', 'small').then(() => byFirn(daemon, 'small', 1)),
+    daemon.firn('job', 'bookmark', 'reset', 'small').then(() => byFirn(daemon, 'small')),
   );
-  figures.add({
-    name: 'A job of 1,000 rows (a second)',
-    unit: 's',
-    firn,
-    peer: 1,
-    ratio: firn,
-    atMost: 1,
-  });
+  figures.within('A job of 1,000 rows (a second)', 's', firn, 1);
 }
 
 export function jobs(figures: Figures): Promise<void> {
@@ -156,14 +143,6 @@ export function jobMemory(figures: Figures): Promise<void> {
       (await daemon.json('job', 'run', 'large', '--detach')).id,
     );
     deepStrictEqual([run.error, run.metrics.rowsAdded], [null, copies * 6_001_215]);
-    console.error(run.summary, run.startedAt, run.endedAt);
-    figures.add({
-      name: 'Peak memory to load 5 GB of CSV (the limit)',
-      unit: 'MB',
-      firn: peak,
-      peer: 1024,
-      ratio: peak / 1024,
-      atMost: 1,
-    });
+    figures.within('Peak memory to load 5 GB of CSV (the limit)', 'MB', peak, 1024);
   });
 }

@@ -10,7 +10,7 @@ import { PACKAGE_ROOT } from '../../src/package-info.js';
 import { KIT_JARS } from '../interop/peers/install.js';
 import { succeed } from '../support/processes.js';
 import { Scratch } from '../support/scratch.js';
-import { bestOf, type Figures, seconds } from './figures.js';
+import { bestInTurns, bestOf, type Figures, seconds } from './figures.js';
 import { buildTable, storageIn } from './synthetic.js';
 
 const COLUMNS = Array.from({ length: 20 }, (_, index) => index + 1);
@@ -21,26 +21,44 @@ function dataFile(folder: string, number: number): ContentFile {
   const bound = (shift: number) =>
     metric((key) => encodeValue({ kind: 'long' }, BigInt(number * key + shift)));
   return {
-    ...{
-      content: 'data',
-      format: 'PARQUET',
-      specId: 0,
-      partition: [BigInt(number % 365)],
-      path: `${folder}/data/${randomUUID()}.parquet`,
-    },
-    ...{
-      recordCount: 1000,
-      sizeBytes: 99_000 + number,
-      splitOffsets: [4],
-      lowerBounds: bound(0),
-      upperBounds: bound(999),
-    },
-    ...{
-      columnSizes: metric((key) => 4000 + ((number * key) % 997)),
-      valueCounts: metric(() => 1000),
-      nullCounts: metric(() => 0),
-    },
+    content: 'data',
+    format: 'PARQUET',
+    specId: 0,
+    partition: [BigInt(number % 365)],
+    path: `${folder}/data/${randomUUID()}.parquet`,
+    recordCount: 1000,
+    sizeBytes: 99_000 + number,
+    splitOffsets: [4],
+    lowerBounds: bound(0),
+    upperBounds: bound(999),
+    columnSizes: metric((key) => 4000 + ((number * key) % 997)),
+    valueCounts: metric(() => 1000),
+    nullCounts: metric(() => 0),
   };
+}
+
+/** In one process, enough for either JIT to settle. */
+const TRIALS = 16;
+
+const FILTERS = {
+  'no filter': ALWAYS,
+  'a filter on statistics': { op: 'lt', fieldId: 2, value: 1000n },
+} as const;
+
+/** The files planned, and the best time in seconds. */
+async function planInJava(folder: string, filtered: boolean): Promise<number[]> {
+  const program = join(PACKAGE_ROOT, 'test', 'bench', 'PlanScan.java');
+  const quiet = '-Dorg.slf4j.simpleLogger.defaultLogLevel=off';
+  const { stdout } = await succeed('java', [
+    quiet,
+    '-cp',
+    KIT_JARS,
+    program,
+    folder,
+    String(filtered),
+    String(TRIALS),
+  ]);
+  return stdout.split(' ').map(Number);
 }
 
 export async function planning(figures: Figures): Promise<void> {
@@ -59,34 +77,25 @@ export async function planning(figures: Figures): Promise<void> {
       { partitionBy: ['c0'] },
       appends(),
     );
-    const program = join(PACKAGE_ROOT, 'test', 'bench', 'PlanScan.java');
-    const java = (
-      await succeed('java', [
-        '-Dorg.slf4j.simpleLogger.defaultLogLevel=off',
-        '-cp',
-        KIT_JARS,
-        program,
-        folder,
-      ])
-    ).stdout.split('\n');
-    const filters = {
-      'no filter': ALWAYS,
-      'a filter on statistics': { op: 'lt', fieldId: 2, value: 1000n },
-    } as const;
-    for (const [index, [name, filter]] of Object.entries(filters).entries()) {
-      const [files, peer = NaN] = (java[index] ?? '').split(' ').map(Number);
-      const plan = async () => {
-        // A new storage has an empty cache, so every manifest is read and decoded.
-        const { tasks } = await planScan(storageIn(folder), table, headOf(table), filter);
-        if (tasks.length !== files)
-          throw new Error(`Firn planned ${tasks.length} files and Java ${files}`);
-      };
-      figures.speed(
-        `Plan 100,000 files, ${name} (Iceberg Java)`,
-        await bestOf(8, () => seconds(plan)),
-        peer,
-        1,
-      );
+    for (const [name, filter] of Object.entries(FILTERS)) {
+      const counts = new Set<number>();
+      const { java, firn } = await bestInTurns(3, {
+        async java() {
+          const [files = NaN, best = NaN] = await planInJava(folder, filter !== ALWAYS);
+          counts.add(files);
+          return best;
+        },
+        firn: () =>
+          bestOf(TRIALS, () =>
+            seconds(async () => {
+              // A new storage has an empty cache, so every manifest is read and decoded.
+              const { tasks } = await planScan(storageIn(folder), table, headOf(table), filter);
+              counts.add(tasks.length);
+            }),
+          ),
+      });
+      if (counts.size > 1) throw new Error(`The plans differ: ${[...counts].join(', ')} files`);
+      figures.speed(`Plan 100,000 files, ${name} (Iceberg Java)`, firn, java, 1);
     }
   } finally {
     scratch.remove();

@@ -10,6 +10,7 @@ test('a CSV column gets a type only if every value keeps its meaning', async () 
     count: ['9007199254740993', ' -2 ', 'long'],
     huge: ['1', '99999999999999999999', 'decimal(38, 0)'],
     ratio: ['0.30000000000000004', '1e-7', 'double'],
+    slight: ['0.0e-400', '5e-324', 'double'],
     precise: ['1', '0.12345678901234567891', 'string'],
     mixed: ['0.5', '9007199254740993', 'string'],
     zip: ['12345', '01234', 'string'],
@@ -39,15 +40,24 @@ test('a CSV column gets a type only if every value keeps its meaning', async () 
   ]);
 });
 
-test.for(['1_000', '0x10', '+1', '01', '1e400', '1.5 x', 'inf', '9007199254740993', '2024-02-30'])(
-  'a late %s, which the engine would cast or choke on, stays as it is',
-  async (late) => {
-    const warehouse = await TestWarehouse.open();
-    const usual = late.includes('-') ? '2024-01-01' : '1.5';
-    await load(warehouse, { 'a.csv': ['v', ...range(0, 3000).map(() => usual), late].join('\n') });
-    expect((await warehouse.rows(T, 'DISTINCT v')).flat().sort()).toEqual([usual, late].sort());
-  },
-);
+test.for([
+  '1_000',
+  '0x10',
+  '+1',
+  '01',
+  '1e400',
+  '1e-400',
+  '1e',
+  '1.5 x',
+  'inf',
+  '9007199254740993',
+  '2024-02-30',
+])('a late %s, which the engine would cast or choke on, stays as it is', async (late) => {
+  const warehouse = await TestWarehouse.open();
+  const usual = late.includes('-') ? '2024-01-01' : '1.5';
+  await load(warehouse, { 'a.csv': ['v', ...range(0, 3000).map(() => usual), late].join('\n') });
+  expect((await warehouse.rows(T, 'DISTINCT v')).flat().sort()).toEqual([usual, late].sort());
+});
 
 const CSV = 'name,note\n"Ré, ""x""","two\nlines"\n#b,""\nc,\n';
 const utf16 = (text: string) => Buffer.from(`\uFEFF${text}`, 'utf16le');

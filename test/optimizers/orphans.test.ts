@@ -9,7 +9,7 @@ import { parseDuration } from '../../config/units.js';
 import { orphans, restoreOrphans } from '../../optimizers/orphans/orphans.js';
 import { purgeTable } from '../../optimizers/purge.js';
 import { filesUnder, pathOf, writeAt } from '../support/scratch.js';
-import { coded, idRows, MERGE_ON_READ, T, TestWarehouse } from '../support/warehouse.js';
+import { coded, idRows, MERGE_ON_READ, range, T, TestWarehouse } from '../support/warehouse.js';
 
 const ANY_AGE = { olderThan: '0s', force: true };
 const later = (duration: string) => ({ nowMs: Date.now() + parseDuration(duration) });
@@ -77,6 +77,22 @@ test('every kind of file that the table needs stays, in any spelling, and only s
 
   expect((await warehouse.optimize('orphans', ANY_AGE)).metrics.filesDeleted).toBe(4);
   expect(filesUnder(warehouse.dir.at('tables'))).toEqual(needed);
+});
+
+test('among many files in one folder, a needed link keeps the file that it leads to', async () => {
+  const { warehouse, folder, plant } = await open();
+  const paths = range(0, 100).map((index) => plant(`data/${index}.parquet`));
+  const link = `${folder}/data/link.parquet`;
+  symlinkSync(plant('data/behind.parquet'), link);
+  const file = { content: 'data', format: 'PARQUET', specId: 0, partition: [] } as const;
+  await warehouse.commit(
+    appendFiles([...paths, link].map((path) => ({ ...file, path, recordCount: 1, sizeBytes: 1 }))),
+  );
+  const needed = filesUnder(folder);
+  for (const index of range(0, 300)) plant(`data/stray-${index}.parquet`);
+
+  expect((await warehouse.optimize('orphans', ANY_AGE)).metrics.filesDeleted).toBe(300);
+  expect(filesUnder(folder)).toEqual(needed);
 });
 
 test('age, a running write, the start of a policy and a sub-location each spare files', async () => {

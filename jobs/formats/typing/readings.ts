@@ -30,11 +30,12 @@ const EXPONENT = String.raw`([eE][+-]?\d+)?`;
 export const looksNumeric = (x: string) =>
   matches(x, String.raw`[+-]?(\d+\.?\d*|\.\d+)${EXPONENT}`);
 
-/** Beyond 17 digits a double drops some, and beyond 2^53 it skips whole numbers. */
+/** Beyond 17 digits a double drops some, beyond 2^53 it skips whole numbers, and 1e-400 is 0. */
 const fitsDouble = (x: string) => `CASE
   WHEN strlen(${x}) <= 15 AND NOT contains(${x}, 'e') AND NOT contains(${x}, 'E') THEN true
   WHEN ${matches(x, String.raw`-?\d+`)} THEN abs(${x}::DOUBLE) < 2 ** 53
   ELSE coalesce(isfinite(TRY_CAST(${x} AS DOUBLE)), false)
+    AND (TRY_CAST(${x} AS DOUBLE) <> 0 OR NOT regexp_matches(${x}, '^[^eE]*[1-9]'))
     AND strlen(trim(regexp_replace(${x}, '[eE].*|\\D', '', 'g'), '0')) <= 17 END`;
 
 const plain = (type: string, family: Reading['family'], form: string): Reading => ({
@@ -57,7 +58,7 @@ const isShortNumber = (
   x: string,
   cast: string,
 ) => `strlen(${x}) <= 15 AND (${x} >= '1' AND ${x} < ':' OR starts_with(${x}, '0.'))
-  AND NOT contains(${x}, '_') AND NOT contains(${x}, 'e') AND NOT contains(${x}, 'E') AND ${cast} IS NOT NULL`;
+  AND NOT contains(${x}, '_') AND ${cast} < 1e300 AND (${cast} > 0 OR NOT contains(${x}, '-'))`;
 
 const DOUBLES: Reading = {
   ...plain('DOUBLE', 'number', FRACTION),

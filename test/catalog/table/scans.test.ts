@@ -1,8 +1,11 @@
 import { readFileSync, rmSync, truncateSync } from 'node:fs';
 import { expect, test } from 'vitest';
+import { headOf } from '../../../catalog/format/table-metadata.js';
 import { appendFiles } from '../../../catalog/table/commit/write-steps.js';
+import { planScan } from '../../../catalog/table/scan/plan-scan.js';
+import { writeDataFiles } from '../../../catalog/table/write/write-files.js';
 import { pathOf, writeAt } from '../../support/scratch.js';
-import { coded, idRows, MERGE_ON_READ, T, TestWarehouse } from '../../support/warehouse.js';
+import { coded, idRows, MERGE_ON_READ, range, T, TestWarehouse } from '../../support/warehouse.js';
 
 test('columns are matched by id at every depth, before and after compaction', async () => {
   const columns =
@@ -159,6 +162,23 @@ test('files that a job wrote can be added, whatever their folders had to escape'
   );
   await warehouse.job((job) => job.table(T).addFiles(out));
   expect(await warehouse.rows()).toEqual([['0', 'x/y']]);
+});
+
+test('a filtered plan is the same from storage, from remembered bytes and from entries', async () => {
+  const warehouse = await TestWarehouse.with('id int', { properties: { 'format-version': '3' } });
+  const { metadata: empty } = await warehouse.load();
+  const written = range(0, 4).map((id) =>
+    writeDataFiles(warehouse, empty, idRows(2 * id, 2 * id + 2)),
+  );
+  await warehouse.commit(appendFiles((await Promise.all(written)).flat()));
+  const { metadata } = await warehouse.load();
+  const storage = { ...warehouse.storage };
+  const plan = () =>
+    planScan(storage, metadata, headOf(metadata), { op: 'eq', fieldId: 1, value: 5 });
+
+  const first = await plan();
+  expect(first).toMatchObject({ tasks: [{ file: { firstRowId: 4n } }], skippedFiles: 3 });
+  expect([await plan(), await plan()]).toEqual([first, first]);
 });
 
 test('a file that is missing, cut short or of another format is an error that names it', async () => {
