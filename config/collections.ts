@@ -1,3 +1,9 @@
+/** Without the members that are undefined, so that it can be laid over something else. */
+export const defined = <Members extends object>(members: Members) =>
+  Object.fromEntries(
+    Object.entries(members).filter(([, value]) => value !== undefined),
+  ) as Partial<Members>;
+
 /** Groups keep the order of their first item, and items keep theirs. */
 export function groupBy<Item, Key>(items: Iterable<Item>, keyOf: (item: Item) => Key) {
   const groups = new Map<Key, [Item, ...Item[]]>();

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
-const FILES = ['package-lock.json', 'src/defined.ts', 'jobs/job-file.ts'];
+const FILES = ['package-lock.json', 'jobs/job-file.ts'];
 const FOLDERS = ['src/console', 'jobs/examples', 'config', 'optimizers', 'catalog/format'];
 const modifiedMs = (...path) =>
   statSync(join(root, ...path), { throwIfNoEntry: false })?.mtimeMs ?? 0;

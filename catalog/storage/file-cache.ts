@@ -60,7 +60,7 @@ export class FileCache {
   }
 
   private fetch(location: string): CachedFile {
-    // The ending is kept: readers of CSV and JSON take a file's compression from it.
+    // The ending is for whoever looks into the folder: readers tell compression by the first bytes.
     const path = join(this.folder, randomUUID() + (/(\.\w{1,8}){1,2}$/.exec(location)?.[0] ?? ''));
     const ready = this.download(location, path).then(
       (sizeBytes) => {

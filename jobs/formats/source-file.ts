@@ -1,7 +1,5 @@
 import { FirnError, problemOf } from '../../config/errors.js';
 
-export { partitionOf } from '../../catalog/format/hive-folders.js';
-
 export interface SourceFile {
   readonly path: string;
   /** What the user calls it. */

@@ -4,9 +4,9 @@ import { tmpdir } from 'node:os';
 import { dirname, join, relative, resolve } from 'node:path';
 import { parseAllDocuments } from 'yaml';
 import { isJsonObject } from '../../catalog/format/wire.js';
+import { defined } from '../../config/collections.js';
 import { FirnError, problemOf } from '../../config/errors.js';
 import type { Blueprint } from '../../jobs/workflows/blueprint.js';
-import { defined } from '../defined.js';
 import { importBlueprint } from '../runs/job-module.js';
 import { compileJobFile, readJobFile } from './job-file.js';
 

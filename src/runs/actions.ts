@@ -2,6 +2,7 @@ import { parseTableName, type TableName } from '../../catalog/format/table-name.
 import { findEntry } from '../../catalog/service/entries.js';
 import type { JobRow } from '../../catalog/store/schema.js';
 import type { Db } from '../../catalog/store/store.js';
+import { defined } from '../../config/collections.js';
 import { parseDuration } from '../../config/units.js';
 import { findJob, settingsOf } from '../../jobs/definitions.js';
 import type { Action } from '../../jobs/workflows/specs.js';
@@ -25,19 +26,18 @@ export async function optionsOverPolicy(
   table: MaintainedTable,
   kind: OptimizerKind,
   given: Record<string, unknown>,
-) {
+): Promise<object> {
   const policy = policyFinder(await listPolicies(db))(table, kind);
   const { columns, ...inherited }: Record<string, unknown> = policy?.enabled
     ? { ...policy.options }
     : {};
   // The policy's columns are for the policy's strategy, and its --force for its own age.
-  const merged = {
+  return defined({
     ...inherited,
     ...(given.strategy !== 'binpack' && { columns }),
     ...('olderThan' in given && { force: undefined }),
     ...given,
-  };
-  return JSON.parse(JSON.stringify(merged)) as object;
+  });
 }
 
 type Planned = Omit<NewRun, 'timeoutMs'> & { timeoutMs?: number };

@@ -16,7 +16,7 @@ import { performPart } from '../../optimizers/compaction/parts.js';
 import { optimize } from '../../optimizers/optimize.js';
 import { restoreOrphans } from '../../optimizers/orphans/orphans.js';
 import { purgeTable } from '../../optimizers/purge.js';
-import { helpersOf } from './helpers.js';
+import { helpersOf } from './compaction-helpers.js';
 import { importJob } from './job-module.js';
 import { runForeignJob, runSparkSql } from './other-runtimes.js';
 import {

@@ -9,6 +9,7 @@ import {
 import { nameOf } from '../../catalog/service/entries.js';
 import { loadNamespace, namespaceKey, namespaceOfKey } from '../../catalog/service/namespaces.js';
 import type { Db } from '../../catalog/store/store.js';
+import { defined } from '../../config/collections.js';
 import { FirnError, problemOf } from '../../config/errors.js';
 import type { Settings } from '../../config/settings.js';
 import { checked, durationText } from '../../config/shapes.js';
@@ -92,7 +93,7 @@ function policyOf(
       "Firn does not see another catalog's commits, so it cannot fire after some",
     );
   }
-  const trigger = JSON.parse(JSON.stringify(checkTrigger(optimizer, request))) as Policy['trigger'];
+  const trigger = defined(checkTrigger(optimizer, request));
   const options = checkOptions(optimizer, request.options);
   return {
     ...scopeOf(settings, request),

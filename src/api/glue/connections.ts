@@ -1,8 +1,7 @@
 import type { Connection, ConnectionInput } from '@aws-sdk/client-glue';
-import { mapParallel } from '../../../config/collections.js';
+import { defined, mapParallel } from '../../../config/collections.js';
 import { unseal } from '../../../jobs/connectors/connections/secrets.js';
 import { parseConnectionUrl, toConnectionSpec } from '../../../jobs/connectors/connections/spec.js';
-import { defined } from '../../defined.js';
 import { NETWORK_SCHEME } from '../../definitions/kinds.js';
 import { type Definition, listDefinitions } from '../../definitions/store.js';
 import { inBatch } from './errors.js';

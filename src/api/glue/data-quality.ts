@@ -6,10 +6,9 @@ import {
   tableNameText,
 } from '../../../catalog/format/table-name.js';
 import type { RunRow } from '../../../catalog/store/schema.js';
-import { groupBy, mapParallel } from '../../../config/collections.js';
+import { defined, groupBy, mapParallel } from '../../../config/collections.js';
 import { rulesOf } from '../../../jobs/quality/ruleset.js';
 import { requireMayStop, requireShownRun } from '../../auth/run-access.js';
-import { defined } from '../../defined.js';
 import { type Definition, listDefinitions } from '../../definitions/store.js';
 import { startCheck } from '../../runs/quality-runs.js';
 import { runToJson, taskOf } from '../../runs/run-records.js';

@@ -11,9 +11,8 @@ import {
   updateNamespace,
 } from '../../../catalog/service/namespaces.js';
 import { withRider } from '../../../catalog/service/service.js';
-import { mapParallel } from '../../../config/collections.js';
+import { defined, mapParallel } from '../../../config/collections.js';
 import { requireMayCreateNamespace } from '../../auth/catalog-for.js';
-import { defined } from '../../defined.js';
 import { keep, keptOn, tag, type Tags } from './kept.js';
 import { CATALOG_ID, namespaceOf } from './names.js';
 import {

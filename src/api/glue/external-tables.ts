@@ -16,8 +16,8 @@ import {
   type ExternalFiles,
   locationOf,
 } from '../../../catalog/table/external-table.js';
+import { defined } from '../../../config/collections.js';
 import { FirnError } from '../../../config/errors.js';
-import { defined } from '../../defined.js';
 import { columnsOf, fieldsOf } from './hive-types.js';
 import { CATALOG_ID } from './names.js';
 import { type Call, invalid, seconds, type Wire } from './operation.js';

@@ -6,10 +6,10 @@ import type {
 import { tableNameText } from '../../../catalog/format/table-name.js';
 import { annotate, findAnnotation, onEntry } from '../../../catalog/store/annotations.js';
 import type { RunRow } from '../../../catalog/store/schema.js';
+import { defined } from '../../../config/collections.js';
 import type { OptimizerOptions } from '../../../optimizers/option-list.js';
 import { listPolicies, policyFinder } from '../../../optimizers/policies.js';
 import type { Right } from '../../auth/grants.js';
-import { defined } from '../../defined.js';
 import { setPolicy, unsetPolicy } from '../../runs/policy-requests.js';
 import { isDryRun, runToJson, taskOf } from '../../runs/run-records.js';
 import { loadSchedules, MAX_FAILURES } from '../../runs/schedules.js';

@@ -1,5 +1,6 @@
 import { crc32 } from 'node:zlib';
 import type { Partition, PartitionInput } from '@aws-sdk/client-glue';
+import { HIVE_NULL } from '../../../catalog/format/hive-folders.js';
 import { tableNameText } from '../../../catalog/format/table-name.js';
 import {
   requireExternalTable,
@@ -23,8 +24,6 @@ import { type FoundTable, type OnTable, requireTable } from './names.js';
 import { type Call, invalid, type Operations, seconds, type Wire } from './operation.js';
 import { pageOf } from './paging.js';
 import { partitionFilter } from './partition-filter.js';
-
-const HIVE_NULL = '__HIVE_DEFAULT_PARTITION__';
 
 type Values = readonly string[];
 type Given = Wire<PartitionInput>;

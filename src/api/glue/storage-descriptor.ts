@@ -1,6 +1,6 @@
 import type { StorageDescriptor } from '@aws-sdk/client-glue';
+import { defined } from '../../../config/collections.js';
 import type { FileKind } from '../../../jobs/crawlers/file-kinds.js';
-import { defined } from '../../defined.js';
 import { type Wire } from './operation.js';
 
 /** How Hive says what format some files have. */

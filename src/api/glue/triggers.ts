@@ -9,10 +9,10 @@ import {
   listAnnotations,
 } from '../../../catalog/store/annotations.js';
 import type { Db } from '../../../catalog/store/store.js';
+import { defined } from '../../../config/collections.js';
 import { FirnError } from '../../../config/errors.js';
 import { requireJob } from '../../../jobs/definitions.js';
 import { subjectOf } from '../../../jobs/workflows/specs.js';
-import { defined } from '../../defined.js';
 import { applyDeclarations } from '../../definitions/apply.js';
 import { findDefinition, listDefinitions, requireDefinition } from '../../definitions/store.js';
 import { fire } from '../../runs/triggers.js';

@@ -1,9 +1,8 @@
 import type { Node, Workflow, WorkflowGraph, WorkflowRun } from '@aws-sdk/client-glue';
 import type { RunRow } from '../../../catalog/store/schema.js';
-import { mapParallel } from '../../../config/collections.js';
+import { defined, mapParallel } from '../../../config/collections.js';
 import { type Flow, newFlow, nodesWhere } from '../../../jobs/workflows/flow.js';
 import type { WorkflowSpec } from '../../../jobs/workflows/specs.js';
-import { defined } from '../../defined.js';
 import { runOfAction } from '../../runs/actions.js';
 import {
   ACTIVE_STATES,

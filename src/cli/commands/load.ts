@@ -2,10 +2,11 @@ import { createReadStream } from 'node:fs';
 import { access, constants, stat } from 'node:fs/promises';
 import { relative } from 'node:path';
 import { type Command, Option } from 'commander';
+import { partitionOf } from '../../../catalog/format/hive-folders.js';
 import { mapParallel } from '../../../config/collections.js';
 import { FirnError, problemOf } from '../../../config/errors.js';
 import { filesInFolder } from '../../../jobs/formats/local-files.js';
-import { FORMAT_NAMES, partitionOf, type SourceFile } from '../../../jobs/formats/source-file.js';
+import { FORMAT_NAMES, type SourceFile } from '../../../jobs/formats/source-file.js';
 import { WRITE_MODES } from '../../../jobs/write-modes.js';
 import {
   detachOption,

@@ -1,6 +1,6 @@
 import { Plus, X } from 'lucide-react';
 import { type ReactNode, useState } from 'react';
-import { defined } from '../../defined.js';
+import { defined } from '../../../config/collections.js';
 import { labelOf, valueText } from '../format.js';
 import { Choice } from './layout.js';
 import { type InputProps, Scalar } from './scalar-input.js';
