@@ -13,10 +13,19 @@ import { requireDefinition } from './store.js';
 
 /** Jobs as people give them, one by one or in a folder. */
 
-export const settingsShape = z.strictObject({
+const settingsShape = z.strictObject({
   ...jobSettingsShape.shape,
   timeout: durationText.transform(parseDuration).optional(),
 });
+
+type Settings = typeof settingsShape.shape;
+
+/** Null gives a setting its default again. */
+export const changesShape = z.strictObject(
+  Object.fromEntries(
+    Object.entries(settingsShape.shape).map(([name, shape]) => [name, shape.nullable()]),
+  ) as { [Name in keyof Settings]: z.ZodNullable<Settings[Name]> },
+);
 
 export const jobShape = z.strictObject({
   ...moduleMembers,
@@ -30,11 +39,14 @@ export const jobShape = z.strictObject({
 
 export function changedSettings(
   before: JobRow | undefined,
-  { timeout, ...given }: z.output<typeof settingsShape>,
+  { timeout, ...given }: z.output<typeof changesShape>,
 ) {
+  const kept = Object.entries({ ...settingsOf(before), ...given }).filter(
+    ([, value]) => value !== null,
+  );
   return {
-    timeout_ms: timeout ?? before?.timeout_ms ?? null,
-    settings: JSON.stringify({ ...settingsOf(before), ...given }),
+    timeout_ms: timeout === undefined ? (before?.timeout_ms ?? null) : timeout,
+    settings: JSON.stringify(Object.fromEntries(kept)),
     updated_at_ms: Date.now(),
   };
 }

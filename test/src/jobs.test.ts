@@ -35,6 +35,44 @@ test('default, per-run and fixed arguments', async () => {
   );
 });
 
+test('a setting that is unset has its default again, and the others stay', async () => {
+  await daemon.define('usage-profile', 'any', {});
+  await daemon.job('tuned', '');
+  const fresh = { ...(await daemon.api('GET', '/jobs/tuned')), source: undefined };
+  const settings = {
+    timeout: '1h',
+    memoryLimit: '1GB',
+    threads: 1,
+    usageProfile: 'any',
+    scriptLocation: daemon.dir.at('tuned.ts'),
+    maxRetries: 3,
+    defaultArgs: { a: '1' },
+  };
+  const nulls = Object.fromEntries(Object.keys(settings).map((name) => [name, null]));
+  const flags = 'timeout,memory-limit,threads,usage-profile,script-location,max-retries';
+  for (const unset of [
+    () => daemon.api('PATCH', '/jobs/tuned', nulls),
+    () => daemon.json('job', 'update', 'tuned', '--unset', flags, '--unset', 'default-arg'),
+  ]) {
+    await daemon.api('PATCH', '/jobs/tuned', settings);
+    expect(await daemon.api('PATCH', '/jobs/tuned', { maxConcurrentRuns: 2 })).toMatchObject(
+      settings,
+    );
+    expect(await unset()).toEqual({
+      ...fresh,
+      maxConcurrentRuns: 2,
+      updatedAt: expect.any(String) as string,
+    });
+  }
+  for (const [more, problem] of [
+    [['thread'], 'Expected one of'],
+    [['threads', '--threads', '2'], 'both set and unset'],
+  ] as const)
+    expect((await daemon.attempt('job', 'update', 'tuned', '--unset', ...more)).stderr).toContain(
+      problem,
+    );
+});
+
 test('a failed run is retried, unless it has committed', async () => {
   const flag = JSON.stringify(daemon.dir.at('tried'));
   await daemon.job(

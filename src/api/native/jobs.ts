@@ -11,10 +11,10 @@ import { removeOne } from '../../definitions/apply.js';
 import {
   asCreatedBy,
   changedSettings,
+  changesShape,
   describeJob,
   jobRowOf,
   jobShape,
-  settingsShape,
   storeJob,
 } from '../../definitions/jobs.js';
 import { runOfJob } from '../../runs/start-job.js';
@@ -63,7 +63,13 @@ export function jobRoutes(app: App, { db, runs, catalog }: Services): void {
 
   app.patch(
     '/jobs/:job',
-    { schema: { summary: "Change some of a job's settings", params, body: settingsShape } },
+    {
+      schema: {
+        summary: "Change some of a job's settings. Null gives one its default again",
+        params,
+        body: changesShape,
+      },
+    },
     ({ params: { job: name }, body, access }) =>
       db.transaction().execute(async (trx) => {
         const before = await requireJob(trx, name);

@@ -1,4 +1,4 @@
-import { type Command, Option } from 'commander';
+import { type Command, InvalidArgumentError, Option } from 'commander';
 import { BOOKMARK_MODES } from '../../../jobs/bookmarks/modes.js';
 import type { JobJson } from '../../api/native/jobs.js';
 import {
@@ -59,6 +59,33 @@ const settingsIn = ({ defaultArg, fixedArg, role, secret, connection, ...rest }:
   ...rest,
 });
 
+/** What `--unset` takes, with the names that the API has for them. */
+const SETTINGS = new Map<string, keyof JobJson>([
+  ['default-arg', 'defaultArgs'],
+  ['fixed-arg', 'fixedArgs'],
+  ['max-retries', 'maxRetries'],
+  ['max-concurrent-runs', 'maxConcurrentRuns'],
+  ['streaming', 'streaming'],
+  ['spark', 'spark'],
+  ['role', 'roles'],
+  ['secret', 'secrets'],
+  ['connection', 'connections'],
+  ['memory-limit', 'memoryLimit'],
+  ['threads', 'threads'],
+  ['usage-profile', 'usageProfile'],
+  ['timeout', 'timeout'],
+  ['script-location', 'scriptLocation'],
+]);
+
+function settingNames(text: string, earlier: string[] = []): string[] {
+  const names = terms(text).map((flag) => {
+    const name = SETTINGS.get(flag);
+    if (name) return name;
+    throw new InvalidArgumentError(`Expected one of ${[...SETTINGS.keys()].join(', ')}.`);
+  });
+  return [...earlier, ...names];
+}
+
 function jobText(job: JobJson): string {
   const argsText = (args: object) =>
     Object.entries(args)
@@ -100,15 +127,27 @@ export function addJobCommands(parent: Command): void {
       );
     });
 
-  withSettings(jobCommand(parent, 'update', "change a job's settings")).action(
-    async (name: string, flags: SettingFlags, command: Command) => {
-      const client = new Client(command);
-      client.print(
-        await client.call<JobJson>('PATCH', path`/jobs/${name}`, settingsIn(flags)),
-        jobText,
-      );
-    },
-  );
+  withSettings(jobCommand(parent, 'update', "change a job's settings"))
+    .option(
+      '--unset <SETTING>',
+      'give a setting its default again, by the name of its flag, such as memory-limit; repeatable',
+      settingNames,
+    )
+    .action(
+      async (
+        name: string,
+        { unset = [], ...flags }: SettingFlags & { unset?: string[] },
+        command: Command,
+      ) => {
+        const body: Record<string, unknown> = settingsIn(flags);
+        for (const setting of new Set(unset)) {
+          if (body[setting] !== undefined) command.error(`error: ${setting} is both set and unset`);
+          body[setting] = null;
+        }
+        const client = new Client(command);
+        client.print(await client.call<JobJson>('PATCH', path`/jobs/${name}`, body), jobText);
+      },
+    );
 
   jobCommand(parent, 'run', 'run a job, and wait for it')
     .addOption(argOption())

@@ -17,7 +17,15 @@ import { CodeEditor } from '../ui/code-editor.js';
 import { TYPESCRIPT } from '../ui/languages.js';
 import { Card, Facts } from '../ui/layout.js';
 import { SchemaForm } from '../ui/schema-form.js';
-import { formOf, text, TEXT_MAP, useBodyOf, valuesFor, type Values } from '../ui/schema.js';
+import {
+  formOf,
+  text,
+  TEXT_MAP,
+  useBodyOf,
+  valuesFor,
+  type Values,
+  withoutNulls,
+} from '../ui/schema.js';
 import { Empty, Loaded, Time } from '../ui/states.js';
 
 export function GeneratedScript({ source }: { source: string }) {
@@ -78,16 +86,14 @@ function Bookmarks({ name }: { name: string }) {
 }
 
 export function JobDetails({ job }: { job: JobJson }) {
-  const schema = useBodyOf('patch', '/jobs/{job}');
+  const schema = withoutNulls(useBodyOf('patch', '/jobs/{job}'));
   const isAllowed = useRights().may('create-jobs');
   const [edited, setEdited] = useState<Values>();
   const stored = valuesFor(schema, job);
-  // A list or a map that has been emptied is left out of the form's values, and must be sent as empty.
-  const emptied = Object.entries(stored).flatMap(([name, value]) =>
-    typeof value === 'object' ? [[name, Array.isArray(value) ? [] : {}] as const] : [],
-  );
+  // What has been cleared is left out of the form's values, and must be sent as null.
+  const cleared = Object.keys(stored).map((name) => [name, null] as const);
   const save = () =>
-    call('PATCH', path`/jobs/${job.name}`, { ...Object.fromEntries(emptied), ...edited }).then(
+    call('PATCH', path`/jobs/${job.name}`, { ...Object.fromEntries(cleared), ...edited }).then(
       () => {
         setEdited(undefined);
         return { say: 'Saved the details' };

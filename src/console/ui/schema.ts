@@ -44,6 +44,17 @@ export const without = (schema: Schema, ...names: string[]): Schema => ({
   ),
 });
 
+/** For a route that takes null to unset a member, which a form shows as an empty field. */
+export const withoutNulls = (schema: Schema): Schema => ({
+  ...schema,
+  properties: Object.fromEntries(
+    Object.entries(schema.properties ?? {}).map(([name, { anyOf, ...own }]) => {
+      const rest = anyOf?.filter(({ type }) => type !== 'null');
+      return [name, rest?.length === 1 ? { ...rest[0], ...own } : { ...own, anyOf: rest }];
+    }),
+  ),
+});
+
 /** The members of an object that a form has, and that are set. */
 export const valuesFor = (schema: Schema, given: object): Values =>
   Object.fromEntries(
