@@ -73,9 +73,9 @@ function Attention({
   );
 }
 
-function placeOf({ kind, name }: OverviewJson['next'][number]): string {
+function placeOf({ kind, name, catalog }: OverviewJson['next'][number]): string {
   if (kind === 'trigger' || kind === 'crawler') return `/${kind}s${path`/${name}`}`;
-  return name.endsWith('*') ? '/optimizers' : path`/tables/${name}/optimizers`;
+  return catalog || name.endsWith('*') ? '/optimizers' : path`/tables/${name}/optimizers`;
 }
 
 function Failures() {
@@ -130,6 +130,7 @@ export default function Overview() {
                       header: 'Of',
                       cell: (next) => (
                         <Link to={placeOf(next)}>
+                          {next.catalog && `${next.catalog}: `}
                           {next.name === '*' ? 'every table' : next.name}
                         </Link>
                       ),

@@ -335,6 +335,42 @@ test("an optimizer's run on another catalog's table is run again there", async (
   ]);
 });
 
+test("what runs next names another catalog's policy as that, and none that has no table", async () => {
+  const policies = [
+    { optimizer: 'statistics', catalog: 'far', every: '10m' },
+    { optimizer: 'statistics', namespace: 'vacant', every: '1s' },
+  ];
+  await other.api('POST', '/tables', { name: 'ns.next', columns: 'id int' });
+  await daemon.request('POST', '/v1/namespaces', { namespace: ['vacant'] });
+  for (const policy of policies) await daemon.api('PUT', '/policies', policy);
+  await eventually(async () => JSON.stringify(await daemon.api('GET', '/overview'))).toContain(
+    '"far"',
+  );
+  await open();
+  await eventually(async () =>
+    (await rowsIn('What runs next')).flatMap(([kind, of]) => (kind === 'statistics' ? of : [])),
+  ).toEqual(['far: every table']);
+});
+
+test("a job's settings that are cleared are unset", async () => {
+  const settings = { timeout: '1h', memoryLimit: '1GB', threads: 1, maxRetries: 2, secrets: ['A'] };
+  await daemon.job('tuned', '', { ...settings, maxConcurrentRuns: 3 });
+  await open('jobs', 'tuned', 'details');
+  for (const name of ['Timeout', 'Memory limit', 'Threads', 'Max retries', 'Secrets 1'])
+    await field(name).fill('');
+  await press('Save details');
+  await shows('Saved the details');
+  const job = await daemon.api('GET', '/jobs/tuned');
+  expect([...Object.keys(settings), 'maxConcurrentRuns'].map((name) => job[name])).toEqual([
+    null,
+    undefined,
+    undefined,
+    0,
+    [],
+    3,
+  ]);
+});
+
 test('a table, a column, a value and a log made of HTML stay text', async () => {
   const html = '<img src=x onerror=alert(1)>';
   await upload(`shop.${html}`, `id,${html}\n1,${html}\n`);

@@ -3,6 +3,7 @@ import { expect, test, vi } from 'vitest';
 import { loadSettings } from '../../config/settings.js';
 import { parseDuration } from '../../config/units.js';
 import { listPolicies } from '../../optimizers/policies.js';
+import { outlookOf } from '../../src/api/native/overview.js';
 import { Catalogs } from '../../src/runs/catalogs.js';
 import { applyPolicySettings, policyShape, setPolicy } from '../../src/runs/policy-requests.js';
 import { activeRuns, moveRun, taskOf } from '../../src/runs/run-records.js';
@@ -127,6 +128,31 @@ test('four failures in a row suspend an optimizer until it is enabled again', as
   for (const hour of range(1, 7)) counts.push((await at(`${hour}h`, 'fails')).length);
   await enable({ table: T });
   expect([...counts, (await at('9h')).length]).toEqual([1, 1, 1, 1, 0, 0, 1]);
+});
+
+test('the overview foresees only policies that a table is waiting for, and no time that is past', async () => {
+  const { warehouse, parts, at, enable, startMs } = await open([
+    { optimizer: 'compaction', namespace: 'vacant' },
+  ]);
+  await enable({ table: T });
+  for (const hour of range(1, 5)) await at(`${hour}h`, 'fails');
+  for (const namespace of ['live', 'overridden']) {
+    await warehouse.create(`${namespace}.t`, 'id int');
+    await enable({ namespace });
+  }
+  await at('5h');
+  await enable({ table: 'overridden.t', enabled: false });
+  const after = (elapsed: string) => startMs + 1000 + parseDuration(elapsed);
+  for (const [now, next] of [
+    ['5h', '6h'],
+    ['9h', '9h'],
+  ] as const)
+    expect(await outlookOf(parts, after(now))).toMatchObject({
+      due: [{ policy: { subject: 'live' }, atMs: after(next) }],
+      suspended: [{ optimizer: 'compaction' }],
+    });
+  await enable({ table: T, enabled: false });
+  expect((await outlookOf(parts, after('9h'))).suspended).toEqual([]);
 });
 
 test('policies in the settings keep their schedule across restarts, and are checked', async () => {
