@@ -64,9 +64,15 @@ export class Metrics {
     this.gauge('process_resident_memory_bytes', 'Resident memory', [], () => [
       [{}, process.memoryUsage.rss()],
     ]);
-    this.gauge('process_cpu_seconds_total', 'User and system time', [], () => {
-      const { user, system } = process.cpuUsage();
-      return [[{}, (user + system) / 1e6]];
+    const cpu = new Counter({
+      name: 'process_cpu_seconds_total',
+      help: 'User and system time',
+      registers: [this.registry],
+      collect() {
+        const { user, system } = process.cpuUsage();
+        cpu.reset();
+        cpu.inc((user + system) / 1e6);
+      },
     });
   }
 

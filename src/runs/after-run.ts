@@ -46,7 +46,7 @@ export async function afterRun(
   run: RunRow,
   runTimeout: number,
   details?: RunDetails,
-): Promise<{ isRetried: boolean }> {
+): Promise<{ isRetried: boolean; endedWorkflow?: RunRow }> {
   const task = taskOf(run);
   if (task.kind === 'job' && run.commits > 0)
     await recordLineage(trx, task.name, run.id, details?.lineage ?? []);
@@ -73,7 +73,8 @@ export async function afterRun(
     await noticeOfEnd(trx, run);
     await fireConditions(trx, run, runTimeout);
   }
-  if (run.parent_id)
-    await settleNode(trx, { ...run, retried_by: successor?.id ?? null }, runTimeout);
-  return { isRetried: successor !== undefined };
+  const endedWorkflow = run.parent_id
+    ? await settleNode(trx, { ...run, retried_by: successor?.id ?? null }, runTimeout)
+    : undefined;
+  return { isRetried: successor !== undefined, endedWorkflow };
 }

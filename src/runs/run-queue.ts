@@ -192,9 +192,12 @@ export class RunQueue {
 
   private async stopNodes(id: string): Promise<void> {
     const { db, settings } = this.parts;
-    const nodes = await db.transaction().execute((trx) => windDown(trx, id, settings.runTimeout));
-    await Promise.allSettled(nodes.map((node) => this.stop(node)));
-    this.changes.emit(id);
+    const { left, ended } = await db
+      .transaction()
+      .execute((trx) => windDown(trx, id, settings.runTimeout));
+    await Promise.allSettled(left.map((node) => this.stop(node)));
+    if (ended) this.announceEnd(ended);
+    else this.changes.emit(id);
   }
 
   private async startQueued(): Promise<void> {
@@ -209,8 +212,11 @@ export class RunQueue {
       // Workflows and streams, which need no place, are never ranked by the scheduler.
       if (isFull() && run.priority < BY_HAND) break;
       if (run.kind === 'workflow') {
-        if (await db.transaction().execute((trx) => startWorkflow(trx, run, settings.runTimeout)))
-          this.dispatch();
+        const started = await db
+          .transaction()
+          .execute((trx) => startWorkflow(trx, run, settings.runTimeout));
+        if (started?.ended) this.announceEnd(started.ended);
+        if (started) this.dispatch();
       } else if (!(isFull() && takesPlace(run)) && (await mayStart(db, run, working))) {
         await (cluster ? cluster.queue.offer(run) : runner.take(run.id, daemonUrl, null));
         working.push(run);
@@ -241,21 +247,29 @@ export class RunQueue {
   }
 
   private async finish(id: string, outcome: WorkerOutcome): Promise<void> {
-    const { db, uploads, log, settings, onEnded } = this.parts;
+    const { db, uploads, settings } = this.parts;
     const ended = await db
       .transaction()
       .execute((trx) => endRun(trx, id, outcome, settings.runTimeout));
     if (!ended) return;
-    const { run, isRetried } = ended;
-    for (const changed of [id, run.parent_id ?? []].flat()) this.changes.emit(changed);
-    const { state, summary, error } = runToJson(run);
-    log[state === 'failed' ? 'warn' : 'info'](
-      { run: id, kind: run.kind, target: run.target, state, summary, error },
-      'run ended',
-    );
-    onEnded(run);
+    const { run, isRetried, endedWorkflow } = ended;
+    this.announceEnd(run);
+    if (endedWorkflow) this.announceEnd(endedWorkflow);
+    else if (run.parent_id) this.changes.emit(run.parent_id);
     const task = taskOf(run);
     if (task.kind === 'load' && !isRetried)
       await uploads.remove(task.files.map(({ path }) => path)).catch(() => undefined);
+  }
+
+  /** Once for each run, by the process whose transaction ended it. */
+  private announceEnd(run: RunRow): void {
+    const { log, onEnded } = this.parts;
+    this.changes.emit(run.id);
+    const { state, summary, error } = runToJson(run);
+    log[state === 'failed' ? 'warn' : 'info'](
+      { run: run.id, kind: run.kind, target: run.target, state, summary, error },
+      'run ended',
+    );
+    onEnded(run);
   }
 }

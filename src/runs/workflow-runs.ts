@@ -28,7 +28,8 @@ import { fireConditions } from './triggers.js';
 
 /**
  * A workflow's run has no process. It moves on inside the transaction that ends one of its nodes,
- * so a crash can neither lose a step nor start one twice.
+ * so a crash can neither lose a step nor start one twice. What can end a run returns it as ended,
+ * to be counted once the transaction has committed.
  */
 
 const say = (flow: Flow, line: string) => flow.log.push(`${new Date().toISOString()} ${line}\n`);
@@ -47,7 +48,7 @@ async function end(
   failure: ErrorJson | undefined,
   summary: string,
   runTimeout: number,
-) {
+): Promise<RunRow | undefined> {
   const error = errorOf(run) ?? failure;
   const change = {
     state: endStateOf(error),
@@ -55,12 +56,14 @@ async function end(
     error: error ? JSON.stringify(error) : null,
     report: error ? null : JSON.stringify({ summary, metrics: {} }),
   };
-  await moveRun(trx, run.id, ACTIVE_STATES, change);
-  await noticeOfEnd(trx, { ...run, ...change });
-  await fireConditions(trx, { ...run, ...change }, runTimeout);
+  if (!(await moveRun(trx, run.id, ACTIVE_STATES, change))) return undefined;
+  const ended = { ...run, ...change };
+  await noticeOfEnd(trx, ended);
+  await fireConditions(trx, ended, runTimeout);
+  return ended;
 }
 
-async function advance(trx: Db, run: RunRow, flow: Flow, runTimeout: number): Promise<void> {
+async function advance(trx: Db, run: RunRow, flow: Flow, runTimeout: number) {
   for (let step; run.state === 'running' && (step = nextStep(flow));) {
     const { id, node, verdict } = step;
     const next =
@@ -71,7 +74,7 @@ async function advance(trx: Db, run: RunRow, flow: Flow, runTimeout: number): Pr
     say(flow, child ? `${id} started as run ${child.id}` : `${id} skipped`);
   }
   await saveFlow(trx, run.id, flow);
-  if (nodesWhere(flow, ({ state }) => state === 'started').length > 0) return;
+  if (nodesWhere(flow, ({ state }) => state === 'started').length > 0) return undefined;
   const problems = failedNodes(flow).map(
     ([id, { state, problem }]) => `The node ${id} ${state.replace('-', ' ')}: ${problem}`,
   );
@@ -82,7 +85,7 @@ async function advance(trx: Db, run: RunRow, flow: Flow, runTimeout: number): Pr
   const [done, skipped] = ['succeeded', 'skipped'].map(
     (wanted) => nodesWhere(flow, ({ state }) => state === wanted).length,
   );
-  await end(
+  return end(
     trx,
     run,
     failure,
@@ -91,54 +94,54 @@ async function advance(trx: Db, run: RunRow, flow: Flow, runTimeout: number): Pr
   );
 }
 
-/** Starts a queued run, unless its workflow has all the runs that it may. Returns whether it did. */
-export async function startWorkflow(trx: Db, queued: RunRow, runTimeout: number): Promise<boolean> {
+/** Starts a queued run, unless its workflow has all the runs that it may. Undefined if it did not. */
+export async function startWorkflow(trx: Db, queued: RunRow, runTimeout: number) {
   const task = taskOf(queued);
   const spec = (await findDefinition(trx, 'workflow', queued.target))?.spec;
   const flow = flowOf(queued) ?? (spec && newFlow(spec, task.kind === 'workflow' ? task.args : {}));
   const others = (await activeRuns(trx, { kind: 'workflow', target: queued.target })).filter(
     ({ state }) => state !== 'queued',
   );
-  if (flow && others.length >= (spec ?? flow.spec).maxConcurrentRuns) return false;
+  if (flow && others.length >= (spec ?? flow.spec).maxConcurrentRuns) return undefined;
   const change = { state: 'running', started_at_ms: Date.now() } as const;
-  if (!(await moveRun(trx, queued.id, ['queued'], change))) return false;
+  if (!(await moveRun(trx, queued.id, ['queued'], change))) return undefined;
   const gone = flow
     ? new FirnError('INVALID_ARGUMENT', `The workflow ${queued.target} has no node`)
     : new FirnError(
         'DEFINITION_NOT_FOUND',
         `The workflow ${queued.target} was deleted before the run began`,
       );
-  await (flow && Object.keys(flow.nodes).length > 0
+  const ended = await (flow && Object.keys(flow.nodes).length > 0
     ? advance(trx, { ...queued, ...change }, flow, runTimeout)
     : end(trx, queued, errorToJson(gone), '', runTimeout));
-  return true;
+  return { ended };
 }
 
 /** In the transaction that ends a node's run. */
-export async function settleNode(trx: Db, child: RunRow, runTimeout: number): Promise<void> {
+export async function settleNode(trx: Db, child: RunRow, runTimeout: number) {
   const run = await requireRun(trx, child.parent_id ?? '');
   const flow = flowOf(run);
   const [[id] = []] = flow ? nodesWhere(flow, (status) => status.run === child.id) : [];
-  if (!flow || id === undefined) return;
+  if (!flow || id === undefined) return undefined;
   const problem = errorOf(child)?.problem;
   flow.nodes[id] = child.retried_by
     ? { state: 'started', run: child.retried_by }
     : { state: child.state, run: child.id, problem };
   say(flow, `${id} ${child.state.replace('-', ' ')}${problem ? `: ${problem}` : ''}`);
   if (child.retried_by) say(flow, `${id} started again as run ${child.retried_by}`);
-  await advance(trx, run, flow, runTimeout);
+  return advance(trx, run, flow, runTimeout);
 }
 
 /** Returns the runs of its nodes that are yet to end. With none, a run that is being stopped ends here. */
-export async function windDown(trx: Db, id: string, runTimeout: number): Promise<string[]> {
+export async function windDown(trx: Db, id: string, runTimeout: number) {
   const run = await requireRun(trx, id);
   const flow = flowOf(run);
-  if (run.state !== 'stopping') return [];
+  if (run.state !== 'stopping') return { left: [] };
   const left = flow
     ? nodesWhere(flow, ({ state }) => state === 'started').flatMap(([, status]) => status.run ?? [])
     : [];
-  if (left.length === 0) await end(trx, run, undefined, '', runTimeout);
-  return left;
+  if (left.length > 0) return { left };
+  return { left, ended: await end(trx, run, undefined, '', runTimeout) };
 }
 
 async function requireFlow(db: Db, id: string) {

@@ -86,6 +86,29 @@ test('a run that fails for good reaches the webhook, signed, though its first de
     expect(metrics).toContain(line);
 });
 
+test("a workflow's run is counted once, however it ends, and processor time is a counter", async () => {
+  await daemon.job('quick', '');
+  await daemon.job('endless', 'await new Promise(() => setInterval(() => {}, 1000));');
+  const start = async (name: string) =>
+    (await daemon.api<RunJson>('POST', `/workflows/${name}/runs`, {})).id;
+  for (const job of ['quick', 'endless'])
+    await daemon.define('workflow', job, { nodes: { only: { job } } });
+  await daemon.ended(await start('quick'));
+  // The second waits for the first, so it is stopped before it has a node.
+  for (const id of [await start('endless'), await start('endless')].reverse()) {
+    await daemon.api('POST', `/runs/${id}/stop`);
+    await daemon.ended(id);
+  }
+  const lines = (await (await fetch(`${daemon.url}/metrics`)).text()).split('\n');
+  expect(
+    lines.filter((line) => /^firn_runs_total.*workflow|TYPE.*_total gauge/.test(line)),
+  ).toEqual([
+    'firn_runs_total{kind="workflow",state="succeeded"} 1',
+    'firn_runs_total{kind="workflow",state="stopped"} 2',
+  ]);
+  expect(lines).toContainEqual(expect.stringMatching(/^process_cpu_seconds_total \d+\.\d/));
+});
+
 test('after SIGTERM the daemon is not ready, and its working run still commits', async () => {
   await daemon.job(
     'slow',

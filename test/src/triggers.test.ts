@@ -221,8 +221,8 @@ test("a workflow's nodes start or are skipped as their conditions say, and its e
     insertRun(db, { task: { kind: 'workflow', name: 'w', args: {} }, timeoutMs: 1 });
   const [first, second] = [await queue(), await queue()];
   expect([await startWorkflow(db, first, 1), await startWorkflow(db, second, 1)]).toEqual([
-    true,
-    false,
+    { ended: undefined },
+    undefined,
   ]);
   const current = async () =>
     runToJson(
