@@ -9,6 +9,7 @@ import type { Subject } from './grants.js';
 /** A run on a table goes by the rights on that table, and any other by the right to run jobs. */
 
 const PAGE_RUNS = 1000;
+const PAGE_GROWTH = 8;
 
 const ON_NO_TABLE: Record<Extract<Task, { name: string }>['kind'], true> = {
   job: true,
@@ -48,15 +49,20 @@ export function requireMayStop(access: Access, run: RunRow): void {
   else if (run.started_by !== access.name) access.require('maintain', subject);
 }
 
-/** Newest first. */
-export async function listShownRuns(db: Db, access: Access, filter: RunFilter): Promise<RunRow[]> {
-  if (access.isAdmin) return listRuns(db, filter);
+/** Newest first. It reads no more than the limit, and larger pages only while runs are passed over. */
+export async function listShownRuns(
+  db: Db,
+  access: Access,
+  filter: RunFilter,
+  isWanted: (run: RunRow) => boolean = () => true,
+): Promise<RunRow[]> {
   const shown: RunRow[] = [];
-  for (let { after } = filter; shown.length < filter.limit;) {
-    const page = await listRuns(db, { ...filter, after, limit: PAGE_RUNS });
-    shown.push(...page.filter((run) => maySee(access, run)));
-    if (page.length < PAGE_RUNS) break;
+  for (let { after, limit } = filter; shown.length < filter.limit;) {
+    const page = await listRuns(db, { ...filter, after, limit });
+    shown.push(...page.filter((run) => maySee(access, run) && isWanted(run)));
+    if (page.length < limit) break;
     after = page.at(-1)?.id;
+    limit = Math.min(PAGE_RUNS, PAGE_GROWTH * limit);
   }
   return shown.slice(0, filter.limit);
 }

@@ -1,12 +1,14 @@
 import { expect, test } from 'vitest';
 import { parseTableName } from '../../catalog/format/table-name.js';
+import type { Call } from '../../src/api/glue/operation.js';
+import { pageOfRuns } from '../../src/api/glue/paging.js';
 import { Access } from '../../src/auth/access.js';
 import { listShownRuns } from '../../src/auth/run-access.js';
 import { roleShape } from '../../src/auth/grants.js';
 import { saveDefinition } from '../../src/definitions/store.js';
 import { countRuns, upkeepSince } from '../../src/runs/run-figures.js';
 import { insertRun, moveRun, type NewRun } from '../../src/runs/run-records.js';
-import { TestWarehouse } from '../support/warehouse.js';
+import { range, TestWarehouse } from '../support/warehouse.js';
 
 const compaction = (table: string, catalog?: string) => ({
   task: { kind: 'compaction', table: parseTableName(table), catalog, options: {} } as const,
@@ -60,3 +62,28 @@ test.for([
     expect((await upkeepSince(db, access, 0)).filesCompacted).toBe(compactions);
   },
 );
+
+test('a page of runs reads one more than it holds, and further only past those that are not wanted', async () => {
+  const { db } = (await TestWarehouse.open()).service;
+  for (const index of range(0, 40))
+    await insertRun(db, { task: { kind: 'job', name: `j${index}`, args: {} }, timeoutMs: 1 });
+  const all = await listShownRuns(db, Access.OPEN, { limit: 100 });
+  const spec = roleShape.parse({ grants: [{ rights: ['run-jobs'], on: '*' }] });
+  await saveDefinition(db, { kind: 'role', name: 'own', spec, state: {} });
+  for (const access of [Access.OPEN, await Access.of(db, { name: 'ana', roles: ['own'] })]) {
+    let rowsRead = 0;
+    const counting = db.withPlugin({
+      transformQuery: ({ node }) => node,
+      transformResult({ result }) {
+        rowsRead += result.rows.length;
+        return Promise.resolve(result);
+      },
+    });
+    const call = { db: counting, access } as Call;
+    const { items, NextToken } = await pageOfRuns(call, {}, { MaxResults: 1 });
+    expect([items, rowsRead]).toEqual([[all[0]], 2]);
+    expect(
+      await pageOfRuns(call, {}, { MaxResults: 1, NextToken }, ({ id }) => id === all[39]?.id),
+    ).toEqual({ items: [all[39]], NextToken: undefined });
+  }
+});

@@ -44,15 +44,11 @@ export async function pageOfRuns(
   { db, access }: Call,
   filter: Omit<RunFilter, 'limit'>,
   paging: Paging,
-  isWanted: (run: RunRow) => boolean = () => true,
+  isWanted?: (run: RunRow) => boolean,
 ) {
   const { limit, after } = termsOf(paging);
-  const found: RunRow[] = [];
-  for (let last = after, more = true; more && found.length <= limit;) {
-    const page = await listShownRuns(db, access, { ...filter, after: last, limit: MOST_ITEMS });
-    found.push(...page.filter(isWanted));
-    [last, more] = [page.at(-1)?.id, page.length === MOST_ITEMS];
-  }
+  // One more than is asked for tells whether another page follows.
+  const found = await listShownRuns(db, access, { ...filter, after, limit: limit + 1 }, isWanted);
   return {
     items: found.slice(0, limit),
     NextToken: tokenOf(found.length > limit ? found[limit - 1]?.id : undefined),
