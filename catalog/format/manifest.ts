@@ -6,10 +6,11 @@ import { stringifyJson } from './json.js';
 import type { ManifestFile } from './manifest-list.js';
 import { manifestSchema } from './manifest-schema.js';
 import { EncodedMetric, type Metric } from './metric.js';
-import { partitionSpecToJson } from './partition-spec.js';
+import { type PartitionSpec, partitionSpecToJson } from './partition-spec.js';
 import { partitionFromAvro, partitionToAvro } from './partition-values.js';
 import { schemaToJson } from './schema-json.js';
 import { currentSchema, partitionTypes, specById, type TableMetadata } from './table-metadata.js';
+import type { PrimitiveType } from './types.js';
 import { isJsonObject } from './wire.js';
 
 const STATUSES = ['existing', 'added', 'deleted'] as const;
@@ -88,19 +89,77 @@ function member<T>(value: T | null | undefined, name: string): T {
   return value;
 }
 
+function outlineOf(
+  file: FileRow,
+  spec: PartitionSpec,
+  types: readonly PrimitiveType[],
+): FileOutline {
+  return {
+    content: member(CONTENTS[file.content ?? 0], 'content'),
+    specId: spec.specId,
+    partition: partitionFromAvro(file.partition ?? {}, spec, types),
+    valueCounts: file.valueCounts ?? undefined,
+    nullCounts: file.nullCounts ?? undefined,
+    nanCounts: file.nanCounts ?? undefined,
+    lowerBounds: file.lowerBounds ?? undefined,
+    upperBounds: file.upperBounds ?? undefined,
+  };
+}
+
+/** All that it takes to read a data file's rows. */
+function bareFile(file: FileRow, outline: FileOutline, firstRowId?: bigint): ContentFile {
+  return {
+    content: outline.content,
+    path: member(file.path, 'file_path'),
+    format: formatNamed(member(file.format, 'file_format')),
+    specId: outline.specId,
+    partition: outline.partition,
+    recordCount: member(file.recordCount, 'record_count'),
+    sizeBytes: member(file.sizeBytes, 'file_size_in_bytes'),
+    keyMetadata: file.keyMetadata ?? undefined,
+    firstRowId,
+  };
+}
+
+/** Spelled out, since a spread costs several times as much and there is one for every file. */
+function wholeFile(file: FileRow, outline: FileOutline, firstRowId?: bigint): ContentFile {
+  return {
+    content: outline.content,
+    path: member(file.path, 'file_path'),
+    format: formatNamed(member(file.format, 'file_format')),
+    specId: outline.specId,
+    partition: outline.partition,
+    recordCount: member(file.recordCount, 'record_count'),
+    sizeBytes: member(file.sizeBytes, 'file_size_in_bytes'),
+    columnSizes: file.columnSizes ?? undefined,
+    valueCounts: outline.valueCounts,
+    nullCounts: outline.nullCounts,
+    nanCounts: outline.nanCounts,
+    lowerBounds: outline.lowerBounds,
+    upperBounds: outline.upperBounds,
+    keyMetadata: file.keyMetadata ?? undefined,
+    splitOffsets: file.splitOffsets ?? undefined,
+    equalityIds: file.equalityIds ?? undefined,
+    sortOrderId: file.sortOrderId ?? undefined,
+    firstRowId,
+    referencedDataFile: file.referencedDataFile ?? undefined,
+    contentOffset: file.contentOffset ?? undefined,
+    contentSizeBytes: file.contentSizeBytes ?? undefined,
+  };
+}
+
 /**
  * Reads a manifest by its own schema, whatever the table's version is now. Throws on damage.
- * A live entry is left out if `keeps` turns its file down.
+ * With `toRead`, it gives only the live entries that this picks, and their data files are bare.
  */
 export function decodeManifest(
   source: Buffer | AvroFile,
   manifest: ManifestFile,
   table: TableMetadata,
-  keeps?: (file: FileOutline) => boolean,
+  toRead?: (file: FileOutline) => boolean,
 ): ManifestEntry[] {
   const avro = Buffer.isBuffer(source) ? readAvro(source) : source;
   const spec = specById(table, manifest.specId);
-  const { specId } = spec;
   const types = partitionTypes(table, spec);
   const entries: ManifestEntry[] = [];
   let nextRowId = manifest.firstRowId;
@@ -108,33 +167,13 @@ export function decodeManifest(
   for (const row of avro.records<Row>(codecFor(avro.schema))) {
     const status = member(STATUSES[row.status ?? -1], 'status');
     const file = member(row.file, 'data_file');
-    const recordCount = member(file.recordCount, 'record_count');
     let firstRowId = file.firstRowId ?? undefined;
     if (firstRowId === undefined && nextRowId !== undefined && status !== 'deleted') {
       firstRowId = nextRowId;
-      nextRowId += BigInt(recordCount);
+      nextRowId += BigInt(member(file.recordCount, 'record_count'));
     }
-    const content = member(CONTENTS[file.content ?? 0], 'content');
-    const partition = partitionFromAvro(file.partition ?? {}, spec, types);
-    const valueCounts = file.valueCounts ?? undefined;
-    const nullCounts = file.nullCounts ?? undefined;
-    const nanCounts = file.nanCounts ?? undefined;
-    const lowerBounds = file.lowerBounds ?? undefined;
-    const upperBounds = file.upperBounds ?? undefined;
-    const isLeftOut =
-      keeps &&
-      status !== 'deleted' &&
-      !keeps({
-        content,
-        specId,
-        partition,
-        valueCounts,
-        nullCounts,
-        nanCounts,
-        lowerBounds,
-        upperBounds,
-      });
-    if (isLeftOut) continue;
+    const outline = outlineOf(file, spec, types);
+    if (toRead && (status === 'deleted' || !toRead(outline))) continue;
     const inherits = status === 'added' || manifest.sequenceNumber === 0n;
     const inherited = inherits ? manifest.sequenceNumber : undefined;
     entries.push({
@@ -143,29 +182,10 @@ export function decodeManifest(
       sequenceNumber:
         row.sequenceNumber ?? (status === 'deleted' ? 0n : member(inherited, 'sequence_number')),
       fileSequenceNumber: row.fileSequenceNumber ?? inherited,
-      file: {
-        content,
-        path: member(file.path, 'file_path'),
-        format: formatNamed(member(file.format, 'file_format')),
-        specId,
-        partition,
-        recordCount,
-        sizeBytes: member(file.sizeBytes, 'file_size_in_bytes'),
-        columnSizes: file.columnSizes ?? undefined,
-        valueCounts,
-        nullCounts,
-        nanCounts,
-        lowerBounds,
-        upperBounds,
-        keyMetadata: file.keyMetadata ?? undefined,
-        splitOffsets: file.splitOffsets ?? undefined,
-        equalityIds: file.equalityIds ?? undefined,
-        sortOrderId: file.sortOrderId ?? undefined,
-        firstRowId,
-        referencedDataFile: file.referencedDataFile ?? undefined,
-        contentOffset: file.contentOffset ?? undefined,
-        contentSizeBytes: file.contentSizeBytes ?? undefined,
-      },
+      file:
+        toRead && outline.content === 'data'
+          ? bareFile(file, outline, firstRowId)
+          : wholeFile(file, outline, firstRowId),
     });
   }
   return entries;

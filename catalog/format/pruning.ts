@@ -167,9 +167,12 @@ export function prunerFor(table: TableMetadata, filter: Predicate): Pruner {
   return {
     keepsManifest: ({ specId, partitions }) =>
       keeps(specId, (index, type) => partitions?.[index] && summaryRange(partitions[index], type)),
-    keepsFile: (file) =>
-      keeps(file.specId, (index) => pointRange(file.partition[index] ?? null)) &&
-      // A delete file's column bounds are of the rows it removes, so only its partition counts.
-      (file.content !== 'data' || keepsValues(file)),
+    keepsFile:
+      predicate === ALWAYS
+        ? () => true
+        : (file) =>
+            keeps(file.specId, (index) => pointRange(file.partition[index] ?? null)) &&
+            // A delete file's column bounds are of the rows it removes, so only its partition counts.
+            (file.content !== 'data' || keepsValues(file)),
   };
 }

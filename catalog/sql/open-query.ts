@@ -37,7 +37,8 @@ const versionFor = ({ table, travel }: TableRead) =>
 function planRead(storage: Storage, read: TableRead, filter: Predicate) {
   const { table, travel } = read;
   const { snapshot } = versionFor(read);
-  if (!travel?.after) return planScan(storage, table.metadata, snapshot, filter);
+  if (!travel?.after)
+    return planScan(storage, table.metadata, snapshot, filter, { onlyToRead: true });
   const after = versionOf(table.metadata, tableNameText(table.name), travel.after).snapshot;
   if (!after) throw new FirnError('SNAPSHOT_NOT_FOUND', 'The table has no snapshot yet');
   return planAppends(storage, table.metadata, { after: after.snapshotId, upTo: snapshot }, filter);

@@ -124,22 +124,31 @@ export async function cachedManifest(
   return kept;
 }
 
+/** Those of `cachedManifest` that `keeps` picks. */
+export async function wholeEntries(
+  storage: Storage,
+  table: TableMetadata,
+  manifest: ManifestFile,
+  keeps: Keeps,
+): Promise<Sifted> {
+  const entries = await cachedManifest(storage, table, manifest);
+  const kept = entries.filter(({ file }) => keeps(file));
+  return { kept, skipped: entries.length - kept.length };
+}
+
 /**
- * Some of `cachedManifest`'s entries. Making and holding them all is most of the cost of a plan,
- * and a run's process plans once, so a first reading makes only those kept and remembers the bytes.
+ * The entries that `keeps` picks, for reading their rows: a data file may lack its statistics.
+ * Holding whole entries costs as much as decoding them, and a run's process may plan only once, so
+ * a first reading remembers just the bytes.
  */
-export async function siftManifest(
+export async function entriesToRead(
   storage: Storage,
   table: TableMetadata,
   manifest: ManifestFile,
   keeps: Keeps,
 ): Promise<Sifted> {
   const { cache, key } = placeInCache(storage, table, manifest);
-  if (cache.has(key)) {
-    const entries = await cachedManifest(storage, table, manifest);
-    const kept = entries.filter(({ file }) => keeps(file));
-    return { kept, skipped: entries.length - kept.length };
-  }
+  if (cache.has(key)) return wholeEntries(storage, table, manifest, keeps);
   const bytes = await storage.read(manifest.path);
   const sifted = await decodeLive(bytes, table, manifest, keeps);
   cache.set(key, bytes);

@@ -88,8 +88,11 @@ export async function planning(figures: Figures): Promise<void> {
         firn: () =>
           bestOf(TRIALS, () =>
             seconds(async () => {
-              // A new storage has an empty cache, so every manifest is read and decoded.
-              const { tasks } = await planScan(storageIn(folder), table, headOf(table), filter);
+              // A new storage has an empty cache, so every manifest is read and decoded. Like Java's, the plan
+              // is the one that a query makes, which keeps no column statistics.
+              const { tasks } = await planScan(storageIn(folder), table, headOf(table), filter, {
+                onlyToRead: true,
+              });
               counts.add(tasks.length);
             }),
           ),

@@ -7,7 +7,7 @@ import { prunerFor } from '../../format/pruning.js';
 import type { Snapshot } from '../../format/snapshot.js';
 import type { TableMetadata } from '../../format/table-metadata.js';
 import type { Storage } from '../../storage/storage.js';
-import { cachedManifest, PARALLEL_READS, readManifestList, siftManifest } from '../manifests.js';
+import { entriesToRead, PARALLEL_READS, readManifestList, wholeEntries } from '../manifests.js';
 
 /** A data file and the delete files that apply to it. */
 export interface ScanTask extends ManifestEntry {
@@ -22,44 +22,49 @@ export interface ScanPlan {
   readonly skippedFiles: number;
 }
 
-/** Finds the files of a snapshot that may hold rows matching `filter`. */
+const NO_DELETES: readonly ManifestEntry[] = [];
+
+/** Spelled out, since a spread costs several times as much and there is one for every file. */
+function taskOf({ status, snapshotId, sequenceNumber, fileSequenceNumber, file }: ManifestEntry) {
+  return { status, snapshotId, sequenceNumber, fileSequenceNumber, file, deletes: NO_DELETES };
+}
+
+/**
+ * Finds the files of a snapshot that may hold rows matching `filter`. A plan `onlyToRead` takes less
+ * time and memory: its data files may lack statistics, so they must never be written to a manifest.
+ */
 export async function planScan(
   storage: Storage,
   table: TableMetadata,
   snapshot: Snapshot | undefined,
   filter: Predicate = ALWAYS,
+  { onlyToRead = false } = {},
 ): Promise<ScanPlan> {
   const pruner = prunerFor(table, filter);
   const manifests = snapshot ? await readManifestList(storage, snapshot) : [];
+  const entriesOf = onlyToRead ? entriesToRead : wholeEntries;
   const read = async (manifest: ManifestFile) => {
     const { counts, content } = manifest;
-    const data = Number(content === 'data');
-    if (counts && !pruner.keepsManifest(manifest)) {
-      return { kept: [], skipped: data * (counts.addedFiles + counts.existingFiles) };
-    }
-    if (filter === ALWAYS)
-      return { kept: await cachedManifest(storage, table, manifest), skipped: 0 };
-    const { kept, skipped } = await siftManifest(storage, table, manifest, pruner.keepsFile);
-    return { kept, skipped: data * skipped };
+    const { kept, skipped } =
+      counts && !pruner.keepsManifest(manifest)
+        ? { kept: [], skipped: counts.addedFiles + counts.existingFiles }
+        : await entriesOf(storage, table, manifest, pruner.keepsFile);
+    return {
+      tasks: kept.filter(({ file }) => file.content === 'data').map(taskOf),
+      deleteFiles: kept.filter(({ file }) => file.content !== 'data'),
+      skippedFiles: content === 'data' ? skipped : 0,
+    };
   };
   const parts = await mapParallel(manifests.filter(mayHaveLiveFiles), PARALLEL_READS, read);
 
-  const dataFiles: ManifestEntry[] = [];
-  const deleteFiles: ManifestEntry[] = [];
-  for (const { kept } of parts)
-    for (const entry of kept) (entry.file.content === 'data' ? dataFiles : deleteFiles).push(entry);
+  const deleteFiles = parts.flatMap((part) => part.deleteFiles);
   const deletesFor = indexDeletes(table, deleteFiles);
-  const tasks = dataFiles.map((entry): ScanTask => {
-    // Spelled out, since a spread costs several times as much and there is one for every file.
-    const { status, snapshotId, sequenceNumber, fileSequenceNumber, file } = entry;
-    return {
-      status,
-      snapshotId,
-      sequenceNumber,
-      fileSequenceNumber,
-      file,
-      deletes: deletesFor(entry),
-    };
-  });
-  return { tasks, deleteFiles, skippedFiles: sumOf(parts, ({ skipped }) => skipped) };
+  const tasks: ScanTask[] = [];
+  for (const part of parts) {
+    for (const task of part.tasks) {
+      task.deletes = deletesFor(task);
+      tasks.push(task);
+    }
+  }
+  return { tasks, deleteFiles, skippedFiles: sumOf(parts, (part) => part.skippedFiles) };
 }
