@@ -1,5 +1,6 @@
 import { mapListSql } from '../../catalog/engine/engine-values.js';
 import { FirnError } from '../../config/errors.js';
+import type { Stage } from './stage.js';
 import { isChoice, isList, isStruct, typeName } from './types.js';
 import {
   columnsOf,
@@ -73,14 +74,19 @@ export function valueAt(rows: Pick<Selectable, 'columns'>, text: string): Member
   );
 }
 
-/** What to call a column that is made from a field, by default. It may replace no other column. */
-export function defaultNameFor(rows: Pick<Selectable, 'columns'>, text: string): string {
+/** What to call a column that is made from a field, by default. */
+export function defaultNameFor(
+  stage: Pick<Stage, 'note'>,
+  rows: Pick<Selectable, 'columns'>,
+  text: string,
+): string {
   const { name } = valueAt(rows, text);
-  if (namesAlong(rows, text).length === 1 || !named(rows.columns, name)) return name;
-  throw new FirnError(
-    'INVALID_ARGUMENT',
-    `What is made of ${text} would replace the column ${name}; give it a name`,
-  );
+  const other = namesAlong(rows, text).length > 1 && named(rows.columns, name);
+  if (other)
+    stage.note(
+      `What is made of ${text} replaces the column ${other.name}; to keep both, give it a name`,
+    );
+  return name;
 }
 
 /** What is to become of a field: any number of fields in its place. Undefined leaves it alone. */

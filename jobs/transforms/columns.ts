@@ -72,10 +72,10 @@ export const splitString = transform({
     name: nameOption.optional().describe('The default replaces the text'),
   }),
   keepsRows: true,
-  build(_, { path, name, ...options }, rows) {
+  build(stage, { path, name, ...options }, rows) {
     const text = textAt(rows, path);
     return addColumnsSql(rows, {
-      name: name ?? defaultNameFor(rows, path),
+      name: name ?? defaultNameFor(stage, rows, path),
       sql: `string_split_regex(${text.sql}, ${quoteString(options.pattern)})`,
     });
   },

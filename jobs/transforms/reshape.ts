@@ -125,7 +125,7 @@ export const explode = transform({
       .describe('Keep a row whose list is null or empty, with a null'),
   }),
   main: 'path',
-  build(_, { path, name, key, index, keepEmpty }, rows) {
+  build(stage, { path, name, key, index, keepEmpty }, rows) {
     const { sql, type } = listAt(rows, path, { mapToo: true });
     const items = isMap(type) ? `map_values(${sql})` : sql;
     const unnested = (list: string) =>
@@ -134,7 +134,7 @@ export const explode = transform({
       rows,
       ...(index ? [{ name: index, sql: `${unnested(`range(len(${items}))`)}::INTEGER` }] : []),
       ...(isMap(type) ? [{ name: key, sql: unnested(`map_keys(${sql})`) }] : []),
-      { name: name ?? defaultNameFor(rows, path), sql: unnested(items) },
+      { name: name ?? defaultNameFor(stage, rows, path), sql: unnested(items) },
     );
   },
 });

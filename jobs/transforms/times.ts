@@ -62,7 +62,7 @@ export const toTimestamp = transform({
     const fitting = await stage.checked(rows, [
       { fails: `${value.sql} IS NOT NULL AND ${sql} IS NULL`, problem },
     ]);
-    return addColumnsSql(fitting, { name: options.name ?? defaultNameFor(rows, path), sql });
+    return addColumnsSql(fitting, { name: options.name ?? defaultNameFor(stage, rows, path), sql });
   },
 });
 
@@ -76,7 +76,7 @@ export const formatTimestamp = transform({
     zone,
   }),
   keepsRows: true,
-  build(_, { path, format, ...options }, rows) {
+  build(stage, { path, format, ...options }, rows) {
     const { sql, type } = valueAt(rows, path);
     if (!/^(date|timestamp)/.test(memberName(type)))
       throw new FirnError(
@@ -88,7 +88,7 @@ export const formatTimestamp = transform({
       throw new FirnError('INVALID_ARGUMENT', '%z and %Z can only be used in UTC');
     const local = shifts ? `timezone(${quoteString(options.zone)}, ${sql})` : sql;
     return addColumnsSql(rows, {
-      name: options.name ?? defaultNameFor(rows, path),
+      name: options.name ?? defaultNameFor(stage, rows, path),
       sql: `strftime(${local}, ${quoteString(format)})`,
     });
   },

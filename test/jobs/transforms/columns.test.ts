@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
 import { sql } from '../../../src/index.js';
 import { withFrames } from '../../support/frames.js';
-import { coded } from '../../support/warehouse.js';
-import { testRefusals, testRows } from './cases.js';
+import { coded, TestWarehouse } from '../../support/warehouse.js';
+import { testRows } from './cases.js';
 
 testRows([
   [
@@ -86,24 +86,23 @@ testRows([
   ],
 ]);
 
-testRefusals([
-  [
-    'a split over another column',
-    (of) => of({ t: 'mine', s: { t: 'a,b' } }).splitString({ path: 's.t', pattern: ',' }),
-    /s.t would replace the column t/,
-  ],
-  [
-    'a time over another column',
-    (of) => of({ t: 'mine', s: { t: 1 } }).toTimestamp('s.t', { format: 'seconds' }),
-    /s.t would replace the column t/,
-  ],
-  [
-    'a formatted time over another column',
-    (of) =>
-      of({ t: 'mine', s: { t: '2024-01-01' } }).formatTimestamp({ path: 's.t', format: '%Y' }),
-    /s.t would replace the column t/,
-  ],
-]);
+test('the result for a nested field replaces the column of its name, with a note', async () => {
+  const warehouse = await TestWarehouse.open();
+  const { notes } = await warehouse.job(async (job) => {
+    const frame = job.sql(`SELECT 1 AS a, 2 AS b, 3 AS c, 4 AS d,
+      {a: 'x,y', b: 0, c: DATE '2024-01-01', d: [7]} AS s`);
+    const made = frame
+      .splitString({ path: 's.a', pattern: ',' })
+      .toTimestamp('s.b', { format: 'seconds' })
+      .formatTimestamp({ path: 's.c', format: '%Y' })
+      .explode('s.d');
+    expect(await made.drop('s').collect()).toEqual([
+      { a: ['x', 'y'], b: expect.stringMatching(/^1970-01-01/) as string, c: '2024', d: 7 },
+    ]);
+  });
+  for (const name of 'abcd')
+    expect(notes?.join()).toContain(`s.${name} replaces the column ${name}`);
+});
 
 test('SQL that fails on some row is traced to its line in the chain', async () => {
   const failing = withFrames((of) =>

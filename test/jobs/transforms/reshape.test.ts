@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { withFrames } from '../../support/frames.js';
-import { SALES, testRefusals, testRows } from './cases.js';
+import { SALES, testRows } from './cases.js';
 
 testRows([
   [
@@ -84,14 +84,6 @@ testRows([
     'Unpivot with a column of only nulls makes no choice',
     (of) => of({ a: 1, b: null }).unpivot(['a', 'b']).where('value + 1 = 2'),
     [{ name: 'a', value: 1n }],
-  ],
-]);
-
-testRefusals([
-  [
-    'exploding over another column',
-    (of) => of({ l: 'mine', s: { l: [1] } }).explode('s.l'),
-    /s.l would replace the column l/,
   ],
 ]);
 
