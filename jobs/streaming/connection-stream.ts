@@ -169,6 +169,7 @@ class ConnectionStream implements BatchSource {
       metadata: given.metadata,
       inferTypes: given.format === 'json',
       bytes: given.format === 'binary' ? ['value'] : [],
+      note: (text) => log.note(`${node.label}: ${text}`),
     });
     const letters = entries.flatMap(({ topic, partition, record, problem }) =>
       problem === undefined

@@ -20,6 +20,7 @@ export interface RecordTyping {
   readonly inferTypes: boolean;
   /** Columns that come as hexadecimal text. */
   readonly bytes: readonly string[];
+  readonly note: (text: string) => void;
 }
 
 /** Keys of Firn's own inside each record: its place in the window, and where it came from. */
@@ -62,9 +63,9 @@ async function parsedSql(engine: Engine, entries: readonly Entry[], typing: Reco
     declared: [...fixed, ...OWN_FIELDS],
     hints,
     choices: true,
-    note: () => undefined,
+    note: typing.note,
   };
-  return (await readJson(request, { byPeople: false })).sql;
+  return (await readJson(request, { byPeople: false, mayRepeatKeys: true })).sql;
 }
 
 function siftKeys(entries: readonly Entry[], known: readonly Field[]): void {

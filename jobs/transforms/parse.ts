@@ -1,6 +1,8 @@
 import { z } from 'zod';
 import { quoteIdentifier, quoteString } from '../../catalog/engine/sql-text.js';
-import { exactJsonSql, typeJson } from '../formats/json/typed-json.js';
+import { exactJsonSql } from '../formats/json/exact-numbers.js';
+import { noteRepeatedKey } from '../formats/json/repeated-keys.js';
+import { typeJson } from '../formats/json/typed-json.js';
 import { typeColumns } from '../formats/typing/type-columns.js';
 import { shownSql } from '../frame/convert.js';
 import { replaceAt } from '../frame/paths.js';
@@ -30,7 +32,11 @@ async function validJson(stage: Stage, rows: Rows, path: string) {
 /** SQL for some JSON of each row, as the type that all rows' values have. */
 async function typed(stage: Stage, rows: Rows, json: string): Promise<string> {
   const values = `SELECT ${json} AS v FROM ${rows.from}`;
-  const type = await stage.using(values, (sql) => typeJson(stage.engine, sql, { choices: true }));
+  const type = await stage.using(values, async (sql) => {
+    const found = await typeJson(stage.engine, sql, { choices: true });
+    await noteRepeatedKey(stage.engine, sql, found.structure, (text) => stage.note(text));
+    return found;
+  });
   // A lambda names the parsed value, which the conversion mentions once for each leaf.
   return `list_transform([${type.parse(json)}], lambda parsed: ${type.convert('parsed')})[1]`;
 }

@@ -211,3 +211,8 @@ test("a table's new rows stream through its compaction, from the start or from n
   await warehouse.delete('id = 0');
   await expect(follow('latest')).rejects.toThrow('skipChanges');
 });
+
+test('a record with a key twice is noted', async () => {
+  const { drain } = await withLog(['{"id":1,"id":2}']);
+  expect((await drain()).notes?.join()).toContain('the key "id" twice');
+});

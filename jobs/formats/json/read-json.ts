@@ -2,19 +2,22 @@ import { statSync } from 'node:fs';
 import { pathList, quoteString } from '../../../catalog/engine/sql-text.js';
 import { groupBy } from '../../../config/collections.js';
 import { FirnError, hasCode } from '../../../config/errors.js';
+import { counted } from '../../../config/report.js';
 import { type FileRows, perFileSql, type ReadRequest } from '../reader.js';
 import { reading } from '../source-file.js';
 import { optionText } from '../source-options.js';
 import { openText, type TextFile } from '../text-file.js';
+import { exactJsonSql } from './exact-numbers.js';
 import { withoutFaults } from './faults.js';
+import { noteRepeatedKey } from './repeated-keys.js';
 import { type Structure, structureOf } from './structure.js';
-import { exactJsonSql, typeJson } from './typed-json.js';
+import { typeJson } from './typed-json.js';
 
 /** The engine sets twice this much aside for a record, so only a document with a path gets more. */
 const RECORD_BYTES = 16 * 1024 * 1024;
 
-/** A query with each record as `v`, and the place of its file as `file`. */
-function recordsSql(files: readonly TextFile[], jsonPath?: string): string {
+/** A query with each document as `v`, and the place of its file as `file`. */
+function documentsSql(files: readonly TextFile[], jsonPath?: string, value = 'json'): string {
   // A path counts from the whole document.
   const isArray = ({ head }: TextFile) => !jsonPath && head.trimStart().startsWith('[');
   const alike = groupBy(files.entries(), ([, file]) => isArray(file));
@@ -24,12 +27,21 @@ function recordsSql(files: readonly TextFile[], jsonPath?: string): string {
       (most, [, { path }]) => Math.max(most, jsonPath ? statSync(path).size + 1 : 0),
       RECORD_BYTES,
     );
-    return `SELECT ${exactJsonSql('json')} AS v, ${perFileSql(same.map(([index]) => index))} AS file
+    return `SELECT ${value} AS v, ${perFileSql(same.map(([index]) => index))} AS file
       FROM read_json_objects(${pathList(same.map(([, { path }]) => path))}, hive_partitioning = false,
         format = '${isArray(first) ? 'array' : 'unstructured'}', maximum_object_size = ${largest},
         compression = 'uncompressed')`;
   });
-  const all = documents.join('\nUNION ALL ');
+  return documents.join('\nUNION ALL ');
+}
+
+/** The same for each record. */
+function recordsSql(
+  files: readonly TextFile[],
+  jsonPath?: string,
+  value = exactJsonSql('json'),
+): string {
+  const all = documentsSql(files, jsonPath, value);
   if (!jsonPath) return all;
   const found = `json_extract(v, ${quoteString(jsonPath)})`;
   const matches = `SELECT ${jsonPath.includes('*') ? `unnest(${found})` : found} AS v, file FROM (${all})`;
@@ -61,10 +73,36 @@ function noteWrapper(structure: Structure, { note, options }: ReadRequest): void
   );
 }
 
+/** An empty list is an answer with no records. A document without the list may be an error's. */
+async function noteMissingPath(
+  { engine, note }: ReadRequest,
+  files: readonly TextFile[],
+  jsonPath: string,
+) {
+  const at = (path: string) => `json_extract(v, ${quoteString(path)})`;
+  const lacks = jsonPath.includes('*')
+    ? `len(${at(jsonPath)}) = 0 AND coalesce(${at(jsonPath.replace(/(\.+|\[)\*.*/s, ''))}::VARCHAR, '') NOT IN ('[]', '{}')`
+    : `coalesce(json_type(${at(jsonPath)}), 'NULL') = 'NULL'`;
+  const [[count, first] = []] = await engine.rows(
+    `SELECT count(*), min(file) FROM (${documentsSql(files, jsonPath)}) WHERE ${lacks}`,
+  );
+  if (count)
+    note(
+      `${counted(Number(count), 'document')} had nothing at ${jsonPath} and gave no rows, the first in ${files[Number(first)]?.name}`,
+    );
+}
+
+interface JsonOrigin {
+  readonly byPeople?: boolean;
+  readonly trustsHints?: boolean;
+  /** What Firn has written from objects of its own cannot. */
+  readonly mayRepeatKeys?: boolean;
+}
+
 /** Objects, one after another or in one array. All of them decide the columns. */
 export async function readJson(
   request: ReadRequest,
-  { byPeople = true, trustsHints = false } = {},
+  { byPeople = true, trustsHints = false, mayRepeatKeys = byPeople }: JsonOrigin = {},
 ): Promise<FileRows> {
   const { engine, options, fileIndex, declared = [], hints = [] } = request;
   const files: TextFile[] = [];
@@ -86,6 +124,9 @@ export async function readJson(
       ? { kind: 'struct', members: known.map(({ name }) => [name, { kind: 'null' }]) }
       : found;
   requireObjects(structure, request);
+  if (options.jsonPath) await noteMissingPath(request, files, options.jsonPath);
+  if (mayRepeatKeys)
+    await noteRepeatedKey(engine, recordsSql(files, options.jsonPath, 'json'), found, request.note);
 
   const records = `SELECT * FROM (${recordsSql(files, options.jsonPath)}) WHERE v <> 'null'`;
   const [own, hint] = [declared, hints].map((fields) => ({ kind: 'struct' as const, fields }));

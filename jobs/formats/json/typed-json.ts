@@ -266,14 +266,6 @@ function structureFor(type: Type): Structure {
   return { kind: 'struct', members: type.fields.map(({ name }) => [name, { kind: 'null' }]) };
 }
 
-/** The parser would round a fraction of more than 17 digits, so such a number is put in quotes. */
-export function exactJsonSql(json: string): string {
-  const marked = String.raw`regexp_replace(${json}, '("(?:[^"\\]|\\.)*")|([^"\d.-]+)|(-?\d+(?:[eE][+-]?\d+)?[^.\d]|-?[\d.]{1,18}(?:[eE][+-]?\d+)?[^.\deE]|-?0\.0*\d{1,17}[^\deE])|(-?\d+\.\d+(?:[eE][+-]?\d+)?)',
-    '\1\2\3' || chr(1) || '\4' || chr(1), 'g')`;
-  return String.raw`(CASE WHEN regexp_matches(${json}, '[\d.]{19}')
-    THEN replace(replace(${marked}, chr(1) || chr(1), ''), chr(1), '"')::JSON ELSE ${json} END)`;
-}
-
 export interface TypedJson {
   readonly structure: Structure;
   /** Two steps, so that the caller can parse each value once, in a subquery. */
