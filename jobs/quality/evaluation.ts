@@ -80,6 +80,10 @@ export class Evaluation {
         ];
         await stage.define(selectSql(own, rows));
         await stage.define(`SELECT ${measure?.metric?.('') ?? 1} AS metric FROM ${rows.from}`);
+        if (rule.threshold && measure?.condition !== rule.threshold)
+          stage.note(
+            `In the rule ${rule.text}, "with threshold" has no effect: the rule judges one figure, not each row`,
+          );
         added.push(...own);
         this.measured.set(rule, { ...measure, ...names, rule });
       } catch (cause) {

@@ -150,3 +150,17 @@ test.for([
 ] as const)('%s is refused', async ([rules, problem]) => {
   await expect(withFrames((of) => orders(of).evaluateDataQuality(rules))).rejects.toThrow(problem);
 });
+
+test('a threshold that can have no effect is noted', async () => {
+  const idle = ['Mean "n" = 1', 'RowCount = 1', 'Completeness "n" > 0.5', 'ColumnExists "n"'];
+  const rules = [...idle, 'IsComplete "n"', 'ColumnValues "n" = 1'].map(
+    (rule) => `${rule} with threshold > 0.5`,
+  );
+  const warehouse = await TestWarehouse.open();
+  const { notes } = await warehouse.job((job) =>
+    job.sql('SELECT 1 AS n').evaluateDataQuality(`Rules = [${rules.join()}]`).get('rows').count(),
+  );
+  expect(notes?.slice(0, -1)).toEqual(
+    idle.map((rule) => expect.stringMatching(`${rule} .* has no effect`) as string),
+  );
+});
