@@ -1,4 +1,4 @@
-import { VARCHAR } from '@duckdb/node-api';
+import { DuckDBTypeId, type DuckDBType, VARCHAR } from '@duckdb/node-api';
 import { z } from 'zod';
 import { quoteString } from '../../catalog/engine/sql-text.js';
 import { FirnError } from '../../config/errors.js';
@@ -7,6 +7,7 @@ import { editFields, valueAt } from '../frame/paths.js';
 import {
   fieldOf,
   isChoice,
+  isFloating,
   isList,
   isMap,
   isNumber,
@@ -97,6 +98,25 @@ export const removeNullRows = transform({
   },
 });
 
+/**
+ * An aggregate of `x`. The engine's own pass through a double, so exact numbers are averaged as whole
+ * units of their last digit. A tie goes to the even one.
+ */
+function averageSql(method: 'mean' | 'median', type: DuckDBType): string {
+  if (!isNumber(type) || isFloating(type)) return `${method}(x)`;
+  const scale = type.typeId === DuckDBTypeId.DECIMAL ? type.scale : 0;
+  const units = scale > 0 ? `replace(x::VARCHAR, '.', '')::HUGEINT` : 'x::HUGEINT';
+  const [sum, count] =
+    method === 'mean'
+      ? [`sum(${units})`, 'count(x)']
+      : [`(quantile_disc(${units}, 0.5) - quantile_disc(-(${units}), 0.5))`, '2'];
+  const [whole, twiceRest] = [`(${sum} // ${count})`, `2 * abs(${sum} % ${count})`];
+  const roundsOut = `${twiceRest} + abs(${whole} % 2) > ${count}`;
+  const rounded = `(${whole} + CASE WHEN ${roundsOut} THEN sign(${sum}) ELSE 0 END)`;
+  if (scale === 0) return rounded;
+  return `(${rounded}::DECIMAL(38, 0) * '0.${'1'.padStart(scale, '0')}'::DECIMAL(38, ${scale}))`;
+}
+
 export const fillMissingValues = transform({
   name: 'FillMissingValues',
   description:
@@ -150,7 +170,9 @@ export const fillMissingValues = transform({
       // The least of the commonest values, so that a tie has one answer.
       const counts = `SELECT *, count(*) AS n FROM (${values}) GROUP BY ALL`;
       const [estimate, source] =
-        chosen === 'mode' ? ['first(x ORDER BY n DESC, x)', counts] : [`${chosen}(x)`, values];
+        chosen === 'mode'
+          ? ['first(x ORDER BY n DESC, x)', counts]
+          : [averageSql(chosen, value.type), values];
       const on = ['true', ...by.map((key, index) => `${key} IS NOT DISTINCT FROM ${names[index]}`)];
       return `LEFT JOIN (SELECT ${[...names, `${estimate}::${typeSql(value.type)} AS ${alias}`].join(', ')}
         FROM (${source}) GROUP BY (${names.join(', ')})) ON ${on.join(' AND ')}`;

@@ -1,3 +1,5 @@
+import { expect, test } from 'vitest';
+import { withFrames } from '../../support/frames.js';
 import { testRows } from './cases.js';
 
 testRows([
@@ -59,3 +61,32 @@ testRows([
     ],
   ],
 ]);
+
+test.for([
+  ['median', 'BIGINT', '9007199254740993', 9007199254740993n],
+  ['median', 'BIGINT', '9223372036854775807, 9223372036854775803', 9223372036854775805n],
+  ['median', 'BIGINT', '1, 2, 3, 9', 2n],
+  ['median', 'BIGINT', '-3, -4', -4n],
+  ['median', 'INTEGER', '1, 5, 90', 5],
+  ['mean', 'BIGINT', '9007199254740993, 9007199254740997', 9007199254740995n],
+  ['mean', 'BIGINT', '-1, -2, -2', -2n],
+  ['mean', 'BIGINT', '1, 1, 2', 1n],
+  ['mean', 'BIGINT', 'NULL', null],
+  [
+    'median',
+    'DECIMAL(22, 2)',
+    '12345678901234567890.01, 12345678901234567890.05',
+    '12345678901234567890.03',
+  ],
+  ['mean', 'DECIMAL(3, 2)', '-0.01, -0.05', '-0.03'],
+  ['median', 'DOUBLE', '1, 2', 1.5],
+] as const)(
+  'the %s of the %s values %s loses no digit',
+  async ([method, type, values, expected]) => {
+    await withFrames(async (_, job) => {
+      const frame = job.sql(`SELECT unnest([${values}, NULL]::${type}[]) AS n`);
+      const [row] = await frame.fillMissingValues('n', { method }).where('n IS NULL').collect();
+      expect(row?.n_filled).toBe(expected);
+    });
+  },
+);
