@@ -3,7 +3,7 @@ import { FirnError } from '../../config/errors.js';
 import { pathOf, valueAt } from '../frame/paths.js';
 import { coalesceSql } from '../frame/unify.js';
 import { named, type Output, selectList } from '../frame/values.js';
-import { keyOptions, sidesOf } from './keys.js';
+import { keyOptions, sidesOf, withoutEmptyKeys } from './keys.js';
 import { nameOption, transform } from './transform.js';
 
 const prefixed = (taken: readonly Output[], prefix: string) => (member: Output) =>
@@ -33,7 +33,8 @@ export const join = transform({
   }),
   main: 'keys',
   inputs: 'another',
-  build(stage, options, leftRows, rightRows) {
+  async build(stage, options, first, second) {
+    const [leftRows, rightRows] = await withoutEmptyKeys(stage, first, second, options);
     const { how } = options;
     const { left, right, on, shared } = sidesOf(stage, leftRows, rightRows, options);
     const own = left.columns.map((column) => {
@@ -63,7 +64,8 @@ export const lookup = transform({
   main: 'keys',
   inputs: 'another',
   keepsRows: true,
-  async build(stage, options, leftRows, rightRows) {
+  async build(stage, options, first, second) {
+    const [leftRows, rightRows] = await withoutEmptyKeys(stage, first, second, options);
     const { left, right, on, rightKeyColumns } = sidesOf(stage, leftRows, rightRows, options);
     const keys = right.keys.map(({ sql }) => sql);
     const [[twice] = []] =

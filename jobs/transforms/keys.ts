@@ -1,10 +1,10 @@
 import { quoteIdentifier } from '../../catalog/engine/sql-text.js';
 import { FirnError } from '../../config/errors.js';
 import { equalSql } from '../frame/convert.js';
-import { valueAt } from '../frame/paths.js';
+import { replaceAt, valueAt } from '../frame/paths.js';
 import type { Rows } from '../frame/relation.js';
 import type { Stage } from '../frame/stage.js';
-import { isChoice, isText, typeName } from '../frame/types.js';
+import { isChoice, isText, typeName, typeSql } from '../frame/types.js';
 import { columnsOf, type Member, named, type Output, selectSql } from '../frame/values.js';
 import { pathsOption, somePathsOption } from './transform.js';
 
@@ -36,6 +36,34 @@ export function keyPairs(
     }
     return [own, other];
   });
+}
+
+/** A key of only nulls matches nothing whatever its type, so it takes that of the other frame's. */
+export async function withoutEmptyKeys(
+  stage: Stage,
+  left: Rows,
+  right: Rows,
+  { keys, otherKeys = keys }: Keys,
+): Promise<[Rows, Rows]> {
+  const frames: [Rows, Rows] = [left, right];
+  if (otherKeys.length !== keys.length) return frames;
+  for (const [index, key] of keys.entries()) {
+    const paths = [key, otherKeys[index] ?? key] as const;
+    const values = [valueAt(frames[0], paths[0]), valueAt(frames[1], paths[1])] as const;
+    if (isText(values[0].type) === isText(values[1].type)) continue;
+    // The text comes first, since that is what a reader makes of nulls.
+    for (const side of isText(values[0].type) ? ([0, 1] as const) : ([1, 0] as const)) {
+      const rows = frames[side];
+      const some = await stage.query(
+        `SELECT 1 FROM ${rows.from} WHERE ${values[side].sql} IS NOT NULL LIMIT 1`,
+      );
+      if (some.length > 0) continue;
+      const nothing = `NULL::${typeSql(values[side === 0 ? 1 : 0].type)}`;
+      frames[side] = await stage.define(selectSql(replaceAt(rows, paths[side], nothing), rows));
+      break;
+    }
+  }
+  return frames;
 }
 
 function aliased(stage: Stage, rows: Rows, keys: readonly Member[]) {

@@ -1,4 +1,5 @@
-import type { Of } from '../../support/frames.js';
+import { expect, test } from 'vitest';
+import { type Of, typesOf, withFrames } from '../../support/frames.js';
 import { LEFT, testRefusals, testRows } from './cases.js';
 
 const RIGHT = [
@@ -147,3 +148,60 @@ testRefusals([
     /9007199254740993 would be rounded/,
   ],
 ]);
+
+const NO_KEY = { k: null, w: 'x' };
+const ONE = { k: 1, v: 'a' };
+
+testRows([
+  [
+    'Join with a key of only nulls',
+    (of) => of(ONE).join(of(NO_KEY), ['k'], { how: 'outer' }),
+    [
+      { k: 1n, v: 'a', w: null },
+      { k: null, v: null, w: 'x' },
+    ],
+  ],
+  [
+    'Join from a nested key of only nulls',
+    (of) => of({ s: NO_KEY }).join(of({ s: ONE }), ['s.k'], { how: 'anti' }),
+    [{ s: NO_KEY }],
+  ],
+  [
+    'Join with no rows',
+    (of) => of({ k: 'a' }).join(of(ONE).where('false'), ['k'], { how: 'left' }),
+    [{ k: 'a', v: null }],
+  ],
+  [
+    'Lookup in a key of only nulls',
+    (of) => of(ONE).lookup(of(NO_KEY), ['k']),
+    [{ k: 1n, v: 'a', w: null }],
+  ],
+  [
+    'Merge with a key of only nulls',
+    (of) => of(ONE).merge(of({ k: null, v: 'b' }), ['k']),
+    [
+      { k: 1n, v: 'a' },
+      { k: null, v: 'b' },
+    ],
+  ],
+]);
+
+test('Union makes no choice of nested nulls or empty lists', async () => {
+  await withFrames(async (of) => {
+    const all = of({ s: { a: null, b: 'x' }, l: [], m: [{ a: null }], n: null }).union([
+      of({ s: null, l: [null], m: [], n: [] }),
+      of({ s: { a: 1, b: 2 }, l: [1], m: [{ a: true }], n: [1.5] }),
+    ]);
+    expect(await typesOf(all)).toEqual({
+      s: 'struct<a: long, b: choice<string, long>>',
+      l: 'list<long>',
+      m: 'list<struct<a: boolean>>',
+      n: 'list<double>',
+    });
+    expect(await all.collect()).toEqual([
+      { s: { a: null, b: 'x' }, l: [], m: [{ a: null }], n: null },
+      { s: null, l: [null], m: [], n: [] },
+      { s: { a: 1n, b: 2n }, l: [1n], m: [{ a: true }], n: [1.5] },
+    ]);
+  });
+});
