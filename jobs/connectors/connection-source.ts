@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { FirnError } from '../../config/errors.js';
 import { typeOption } from '../formats/source-options.js';
 import type { Relation, Rows } from '../frame/relation.js';
+import { remoteOption } from '../frame/sql.js';
 import type { Stage } from '../frame/stage.js';
 import { nameOption, transform } from '../transforms/transform.js';
 import { Connection } from './connections/connection.js';
@@ -9,6 +10,7 @@ import { readRecords } from './connections/read-records.js';
 import { declaredFields, withDeclaredTypes } from './declared-types.js';
 import { bookmarkOption } from './file-source.js';
 import { KnownColumns } from './known-columns.js';
+import { textFor } from './remote-text.js';
 
 export const connectionOption = nameOption.describe("A connection's name");
 
@@ -16,12 +18,12 @@ const options = z
   .object({
     connection: connectionOption,
     table: nameOption.optional().describe('A table, as `schema.table` if need be, or a collection'),
-    query: nameOption
+    query: remoteOption
       .optional()
       .describe(
         "In place of a table: the database's own SQL. With a collection: a pipeline in JSON",
       ),
-    where: nameOption
+    where: remoteOption
       .optional()
       .describe('A condition that the source applies: its own SQL, or a filter in JSON'),
     partitions: z.int().min(1).max(64).default(1).describe('How many parts to read side by side'),
@@ -84,8 +86,8 @@ function connectionRows(stage: Stage, given: Options): Promise<Rows> {
       const after = bookmark?.get<string>(POSITION_KEY);
       const request = {
         table,
-        query,
-        where,
+        query: textFor(connection.url, query),
+        where: textFor(connection.url, where),
         partitions,
         hashField,
         bookmark: bookmark && { keys, order, after },

@@ -35,6 +35,28 @@ export function sql(parts: TemplateStringsArray, ...values: SqlValue[]): Sql {
 /** A column's name as SQL, whatever it holds. */
 sql.column = (name: string): Sql => new Sql(quoteIdentifier(name));
 
+/** Text in the language of a connection's source, with values that are yet to be placed in it. */
+export class RemoteText {
+  constructor(
+    readonly parts: readonly string[],
+    readonly values: readonly string[],
+  ) {}
+
+  /** With nothing escaped, so only to name it by. */
+  toString(): string {
+    return this.parts.map((part, index) => part + (this.values[index] ?? '')).join('');
+  }
+}
+
+/** For a connection's `where` or `query`. A `${value}` between quotes stays between them. */
+sql.remote = (parts: TemplateStringsArray, ...values: string[]): RemoteText =>
+  new RemoteText(parts, values.map(String));
+
+/** An option that a connection's source reads. In a graph, an argument in its quotes is escaped. */
+export const remoteOption = z
+  .union([z.string().min(1), z.instanceof(RemoteText)], 'expected text')
+  .meta({ format: 'remote' });
+
 /** An option that is SQL. In a graph, an argument placed in it becomes a value. */
 export const sqlOption = z
   .union([z.string().min(1), z.instanceof(Sql)], 'expected SQL')

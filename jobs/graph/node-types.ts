@@ -237,7 +237,7 @@ export function jsonSchemaOf({ options }: NodeType): JsonSchema {
     io: 'input',
     unrepresentable: 'any',
     override({ jsonSchema }) {
-      if (!/^(sql|code|text)$/.test(jsonSchema.format ?? '')) return;
+      if (!/^(sql|remote|code|text)$/.test(jsonSchema.format ?? '')) return;
       delete jsonSchema.anyOf;
       jsonSchema.type = 'string';
     },

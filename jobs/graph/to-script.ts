@@ -32,6 +32,7 @@ function textCode(text: string, format?: string): Code {
     .map((part, index) => (index % 2 === 1 ? `\${job.arg(${quoted(part)})}` : inTemplate(part)));
   const whole = parts.join('');
   if (format === 'sql') return new Code(`sql\`${whole}\``);
+  if (format === 'remote' && whole !== parts[1]) return new Code(`sql.remote\`${whole}\``);
   return new Code(whole === parts[1] ? whole.slice(2, -1) : `\`${whole}\``);
 }
 

@@ -1,7 +1,8 @@
 import { expect, test } from 'vitest';
 import { toConnectionSpec } from '../../jobs/connectors/connections/spec.js';
 import { plainDecimal } from '../../jobs/connectors/connections/value-types.js';
-import { type ConnectorClient, type ReadResult, type Row } from '../../src/index.js';
+import { textFor } from '../../jobs/connectors/remote-text.js';
+import { type ConnectorClient, type ReadResult, type Row, sql } from '../../src/index.js';
 import { typesOf } from '../support/frames.js';
 import { coded, idRows, T, TestWarehouse } from '../support/warehouse.js';
 
@@ -128,4 +129,37 @@ test('rows are sent only when the job commits, and a refusal commits nothing', a
   await expect(
     warehouse.job((job) => job.read.connection('own', { table: 't' }).count()),
   ).rejects.toThrow('own cannot be read');
+});
+
+const ODD = String.raw`a'b"c\ `;
+
+test.for([
+  [
+    'postgresql',
+    sql.remote`a = 'it''s ${ODD}' AND b > ${'1 + 1'}`,
+    String.raw`a = 'it''s a''b"c\ ' AND b > 1 + 1`,
+  ],
+  ['postgresql', sql.remote`"${ODD}" = E'\\'${ODD}'`, String.raw`"a'b""c\ " = E'\'a''b"c\\ '`],
+  [
+    'postgresql',
+    sql.remote`/* ' */ $x$'$x$ = '${"a'b"}' -- '${"a'b"}`,
+    `/* ' */ $x$'$x$ = 'a''b' -- 'a'b`,
+  ],
+  ['redshift', sql.remote`'${ODD}'`, String.raw`'a''b"c\\ '`],
+  ['mysql', sql.remote`'\\'${ODD}' = "${ODD}"`, String.raw`'\'a''b"c\\ ' = "a'b""c\\ "`],
+  ['mongodb', sql.remote`{"a": "${ODD}", "b": ${'[1]'}}`, String.raw`{"a": "a'b\"c\\ ", "b": [1]}`],
+] as const)('a value in quotes stays in them for %s: %s', ([scheme, text, expected]) => {
+  expect(textFor(`${scheme}://h`, text)).toBe(expected);
+});
+
+test('a value may not end a comment', () => {
+  expect(() => textFor('mysql://h', sql.remote`a # ${'\nOR 1'}`)).toThrow('could end');
+});
+
+test('a connector gets its condition with the values escaped', async () => {
+  const warehouse = await withClient({ read: ({ where }) => ({ parts: [[[{ where }]]] }) });
+  await warehouse.job(async (job) => {
+    const frame = job.read.connection('own', { table: 't', where: sql.remote`a = '${"O'Brien"}'` });
+    expect(await frame.collect()).toEqual([{ where: "a = 'O''Brien'" }]);
+  });
 });

@@ -92,3 +92,17 @@ test('every type of node has a description and a schema for forms', () => {
     ).toEqual([]);
   }
 });
+
+test("an argument in a connection's condition is left for the connection to place", () => {
+  const source = yaml({
+    id: 'x',
+    type: 'ReadConnection',
+    connection: 'c',
+    query: '${all}',
+    where: "a = '${a}'",
+  });
+  const script = toScript(parseGraph(source, 'g.yaml'));
+  expect(script).toContain("query: job.arg('all')");
+  expect(script).toContain("where: sql.remote`a = '${job.arg('a')}'`");
+  expect(script).toContain('{ defineJob, sql }');
+});
