@@ -32,7 +32,11 @@ export const filesOptions = z.object({
   paths: z
     .union([path, z.array(path).min(1).readonly()])
     .describe('Files, folders or patterns such as `in/**/*.csv`, here or under `s3://`'),
-  exclude: z.array(path).readonly().optional().describe('Patterns of files to pass over'),
+  exclude: z
+    .array(path)
+    .readonly()
+    .optional()
+    .describe('Patterns of files to pass over. For a folder, write `**/NAME/**`'),
   folderFilter: sqlOption
     .optional()
     .describe('A condition on the columns of `key=value` folders. Other files are not opened'),
