@@ -25,6 +25,20 @@ const readWith = (type: avro.Type, read: Reader) =>
 /** Entry after entry repeats its snapshot's id, and making a bigint is slow. */
 let lastLong = { low: 0, high: 0, value: 0n };
 
+/** So do sequence numbers and partition values. Each has one slot, which the next to need it takes. */
+const SLOTS = 1024;
+const slotZigzags = new Int32Array(SLOTS);
+const slotValues = new Array<bigint>(SLOTS).fill(0n);
+
+function smallLong(zigzag: number): bigint {
+  const slot = zigzag % SLOTS;
+  if (slotZigzags[slot] !== zigzag) {
+    slotZigzags[slot] = zigzag;
+    slotValues[slot] = BigInt((zigzag >> 1) ^ -(zigzag & 1));
+  }
+  return slotValues[slot] as bigint;
+}
+
 // The library's own way to a custom long allocates a buffer for each.
 export const bigLong = readWith(plainBigLong, (at) => {
   let low = 0;
@@ -34,7 +48,7 @@ export const bigLong = readWith(plainBigLong, (at) => {
     if (index < 4) low += (byte & 0x7f) * scale;
     else high += ((byte & 0x7f) * scale) / 2 ** 28;
   }
-  if (high === 0) return BigInt((low >> 1) ^ -(low & 1));
+  if (high === 0) return smallLong(low);
   if (low !== lastLong.low || high !== lastLong.high) {
     const zigzag = (BigInt(high) << 28n) | BigInt(low);
     lastLong = { low, high, value: low & 1 ? ~(zigzag >> 1n) : zigzag >> 1n };

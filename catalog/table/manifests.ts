@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache';
+import pLimit from 'p-limit';
 import { mapParallel, sumOf } from '../../config/collections.js';
 import { FirnError, problemOf } from '../../config/errors.js';
 import { readAvro } from '../format/avro-container.js';
@@ -61,7 +62,12 @@ interface Sifted {
   readonly skipped: number;
 }
 
-async function decodeLive(
+/** An inflated manifest is large, and one that waits long for its turn is costly to collect. */
+const inTurn = pLimit(3);
+
+const decodeLive: typeof decodeNow = (...args) => inTurn(decodeNow, ...args);
+
+async function decodeNow(
   bytes: Buffer,
   table: TableMetadata,
   manifest: ManifestFile,

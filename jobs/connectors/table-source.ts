@@ -146,7 +146,7 @@ export const readTable = transform({
     stage.sources.push(tableNameText(table.name));
     const plan = (filter: Predicate) =>
       after === undefined
-        ? planScan(context.storage, metadata, snapshot, filter)
+        ? planScan(context.storage, metadata, snapshot, filter, { onlyToRead: true })
         : planAppends(
             context.storage,
             metadata,

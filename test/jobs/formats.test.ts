@@ -13,6 +13,8 @@ test('a CSV column gets a type only if every value keeps its meaning', async () 
     slight: ['0.0e-400', '5e-324', 'double'],
     precise: ['1', '0.12345678901234567891', 'string'],
     mixed: ['0.5', '9007199254740993', 'string'],
+    odd: ['0.5', '9007199254740993.0', 'string'],
+    even: ['0.5', '9007199254740994.0', 'double'],
     zip: ['12345', '01234', 'string'],
     day: ['2024-02-29', '""', 'date'],
     late: ['01/02/2024', '13/04/2024', 'date'],
