@@ -58,6 +58,12 @@ export class Metrics {
             .selectFrom('schedules')
             .select(count)
             .where('failures', '>=', MAX_FAILURES)
+            // A policy that is changed or switched off ends the suspensions under it.
+            .where(
+              'policy_set_at_ms',
+              'in',
+              db.selectFrom('policies').select('set_at_ms').where('enabled', '=', 1),
+            )
             .execute()
         ).map((row) => [{}, row.count]),
     );

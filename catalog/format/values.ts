@@ -8,8 +8,8 @@ import type { PrimitiveType } from './types.js';
  */
 export type Value = boolean | number | bigint | string | Uint8Array;
 
-export const asBuffer = (bytes: Uint8Array) =>
-  bytes instanceof Buffer ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
+export const asBuffer = (bytes: Uint8Array): Buffer =>
+  Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
 
 /** Moves surrogates above the rest of the BMP, which turns UTF-16 order into code-point order. */
 const unitRank = (unit: number) => (unit >= 0xd800 && unit < 0xe000 ? unit + 0x2800 : unit);

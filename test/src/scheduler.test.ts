@@ -4,6 +4,7 @@ import { loadSettings } from '../../config/settings.js';
 import { parseDuration } from '../../config/units.js';
 import { listPolicies } from '../../optimizers/policies.js';
 import { outlookOf } from '../../src/api/native/overview.js';
+import { Metrics } from '../../src/metrics.js';
 import { Catalogs } from '../../src/runs/catalogs.js';
 import { applyPolicySettings, policyShape, setPolicy } from '../../src/runs/policy-requests.js';
 import { activeRuns, moveRun, taskOf } from '../../src/runs/run-records.js';
@@ -151,8 +152,12 @@ test('the overview foresees only policies that a table is waiting for, and no ti
       due: [{ policy: { subject: 'live' }, atMs: after(next) }],
       suspended: [{ optimizer: 'compaction' }],
     });
+  const gauge = () =>
+    new Metrics(parts.db).registry.getSingleMetricAsString('firn_optimizers_suspended');
+  expect(await gauge()).toMatch(/suspended 1$/);
   await enable({ table: T, enabled: false });
   expect((await outlookOf(parts, after('9h'))).suspended).toEqual([]);
+  expect(await gauge()).toMatch(/suspended 0$/);
 });
 
 test('policies in the settings keep their schedule across restarts, and are checked', async () => {
