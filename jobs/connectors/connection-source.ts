@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { FirnError } from '../../config/errors.js';
+import { POSITION_KEY } from '../bookmarks/position.js';
 import { typeOption } from '../formats/source-options.js';
 import type { Relation, Rows } from '../frame/relation.js';
 import { remoteOption } from '../frame/sql.js';
@@ -47,8 +48,6 @@ const options = z
   .refine((given) => given.bookmark ?? !given.bookmarkKeys, 'bookmarkKeys need a bookmark');
 
 type Options = z.output<typeof options>;
-
-export const POSITION_KEY = 'position';
 
 /** A source that is built again, after a batch of a stream, must not move its bookmark twice. */
 const bookmarked = new WeakSet<Relation>();

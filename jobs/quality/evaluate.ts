@@ -7,9 +7,8 @@ import type { Built } from '../frame/relation.js';
 import type { RuleOutcome } from '../frame/run-log.js';
 import { addColumnsSql, columnsOf, selectSql } from '../frame/values.js';
 import { transform } from '../transforms/transform.js';
-import { parseRules } from './dqdl.js';
 import { Evaluation } from './evaluation.js';
-import { RULE_TYPES } from './rule-types.js';
+import { rulesOf } from './grammar.js';
 
 function outcomesSql(outcomes: readonly RuleOutcome[]): string {
   const rows = outcomes.map(({ rule, outcome, reason, metrics, failedRows }) => {
@@ -38,7 +37,7 @@ export const evaluateDataQuality = transform({
   name: 'EvaluateDataQuality',
   description: 'Checks rules written in DQDL, and keeps the outcomes with the run',
   options: z.object({
-    rules: parsedBy((text) => parseRules(text, RULE_TYPES))
+    rules: parsedBy(rulesOf)
       .describe('Such as `Rules = [ RowCount > 0, IsPrimaryKey "id" ]`')
       .meta({ format: 'dqdl' }),
     onFailure: z
@@ -56,7 +55,7 @@ export const evaluateDataQuality = transform({
   outputs: ['rows', 'passed', 'failed', 'rowOutcomes', 'ruleOutcomes'],
   hasEffect: true,
   async build(stage, options, rows, ...others) {
-    const rules = parseRules(options.rules, RULE_TYPES);
+    const rules = rulesOf(options.rules);
     const evaluation = new Evaluation(
       stage,
       rows,

@@ -64,7 +64,7 @@ export class Evaluation {
       const applies = rule.where ? `coalesce(${bracketed(rule.where)}, false)` : 'true';
       const names = { applies: stage.name('applies'), passes: stage.name('passes') };
       try {
-        const measure = await RULE_TYPES[rule.type]?.measure(rule, {
+        const measure = await RULE_TYPES[rule.type]?.(rule, {
           rows,
           applies,
           nowMs: stage.context.startedAtMs,

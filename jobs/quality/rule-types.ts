@@ -6,7 +6,8 @@ import type { Rows } from '../frame/relation.js';
 import { instantSql } from '../frame/sql.js';
 import { columnsOf, named, type Value } from '../frame/values.js';
 import { numberConditionSql, valueConditionSql } from './conditions.js';
-import type { Expression, Grammar, SimpleRule } from './dqdl.js';
+import type { Expression, SimpleRule } from './dqdl.js';
+import type { RuleName } from './grammar.js';
 
 export interface RuleContext {
   readonly rows: Rows;
@@ -29,52 +30,35 @@ export interface Measure {
   readonly condition?: Expression;
 }
 
-type RuleType = Grammar[string] & {
-  measure(rule: SimpleRule, context: RuleContext): Measure | Promise<Measure>;
-};
+type RuleType = (rule: SimpleRule, context: RuleContext) => Measure | Promise<Measure>;
 
 const valuesOf = ({ parameters }: SimpleRule, { rows }: RuleContext) =>
   parameters.map((path) => valueAt(rows, path));
 const valueOf = (rule: SimpleRule, context: RuleContext) => valuesOf(rule, context)[0] as Value;
 const expressionOf = ({ expression }: SimpleRule) => expression as Expression;
 
-const ONE = [1, 1] as const;
-const SEVERAL = [1, Infinity] as const;
-
-const aggregateOf = (metric: (x: string, filter: string) => string): RuleType => ({
-  parameters: ONE,
-  expression: 'required',
-  measure: (rule, context) => ({
+const aggregateOf =
+  (metric: (x: string, filter: string) => string): RuleType =>
+  (rule, context) => ({
     metric: (filter) => metric(valueOf(rule, context).sql, filter),
     condition: rule.expression,
-  }),
-});
+  });
 
 /** A rule on each row, of which the expression or a threshold says what share must pass. */
-const shareOf = (
-  parameters: RuleType['parameters'],
-  expression: RuleType['expression'],
-  row: (values: Value[], context: RuleContext) => string,
-): RuleType => ({
-  parameters,
-  expression,
-  measure: (rule, context) => ({
+const shareOf =
+  (row: (values: Value[], context: RuleContext) => string): RuleType =>
+  (rule, context) => ({
     row: row(valuesOf(rule, context), context),
     condition: rule.expression ?? rule.threshold,
-  }),
-});
+  });
 
 /** A rule on each row, of which the threshold says what share must pass. */
-const eachRow = (
-  row: (value: Value, expression: Expression, context: RuleContext) => string,
-): RuleType => ({
-  parameters: ONE,
-  expression: 'required',
-  measure: (rule, context) => ({
+const eachRow =
+  (row: (value: Value, expression: Expression, context: RuleContext) => string): RuleType =>
+  (rule, context) => ({
     row: row(valueOf(rule, context), expressionOf(rule), context),
     condition: rule.threshold,
-  }),
-});
+  });
 
 const complete = (values: Value[]) => values.map(({ sql }) => `${sql} IS NOT NULL`).join(' AND ');
 const unique = (values: Value[], { applies }: RuleContext) =>
@@ -138,35 +122,19 @@ async function customSql(
 const constant = (value: number) => () => String(value);
 
 export const RULE_TYPES: Record<string, RuleType> = {
-  RowCount: {
-    parameters: [0, 0],
-    expression: 'required',
-    measure: (rule) => ({ metric: (filter) => `count(*) ${filter}`, condition: rule.expression }),
-  },
-  ColumnCount: {
-    parameters: [0, 0],
-    expression: 'required',
-    measure: (rule, { rows }) => ({
-      metric: constant(rows.columns.length),
-      condition: rule.expression,
-    }),
-  },
-  ColumnExists: {
-    parameters: ONE,
-    expression: 'none',
-    measure: ({ parameters: [name = ''] }, { rows }) => ({
-      metric: constant(named(rows.columns, name) ? 1 : 0),
-    }),
-  },
-  Completeness: shareOf(ONE, 'required', complete),
-  IsComplete: shareOf(ONE, 'none', complete),
-  Uniqueness: shareOf(SEVERAL, 'required', unique),
-  IsUnique: shareOf(SEVERAL, 'none', unique),
-  IsPrimaryKey: shareOf(
-    SEVERAL,
-    'none',
-    (values, context) => `${complete(values)} AND ${unique(values, context)}`,
-  ),
+  RowCount: (rule) => ({ metric: (filter) => `count(*) ${filter}`, condition: rule.expression }),
+  ColumnCount: (rule, { rows }) => ({
+    metric: constant(rows.columns.length),
+    condition: rule.expression,
+  }),
+  ColumnExists: ({ parameters: [name = ''] }, { rows }) => ({
+    metric: constant(named(rows.columns, name) ? 1 : 0),
+  }),
+  Completeness: shareOf(complete),
+  IsComplete: shareOf(complete),
+  Uniqueness: shareOf(unique),
+  IsUnique: shareOf(unique),
+  IsPrimaryKey: shareOf((values, context) => `${complete(values)} AND ${unique(values, context)}`),
   ColumnValues: eachRow((value, expression, { nowMs }) =>
     valueConditionSql(value, expression, nowMs),
   ),
@@ -182,10 +150,6 @@ export const RULE_TYPES: Record<string, RuleType> = {
   Sum: aggregateOf((x, filter) => `sum(${x}) ${filter}`),
   StandardDeviation: aggregateOf((x, filter) => `stddev_pop(${x}) ${filter}`),
   DistinctValuesCount: aggregateOf((x, filter) => `count(DISTINCT ${x}) ${filter}`),
-  ReferentialIntegrity: {
-    parameters: [2, 2],
-    expression: 'required',
-    measure: referentialIntegrity,
-  },
-  CustomSql: { parameters: ONE, expression: 'optional', measure: customSql },
-};
+  ReferentialIntegrity: referentialIntegrity,
+  CustomSql: customSql,
+} satisfies Record<RuleName, RuleType>;

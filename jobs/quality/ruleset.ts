@@ -2,12 +2,9 @@ import { z } from 'zod';
 import { parseTableName } from '../../catalog/format/table-name.js';
 import { parsedBy } from '../../config/shapes.js';
 import type { JobFunction } from '../job.js';
-import { parseRules } from './dqdl.js';
-import { RULE_TYPES } from './rule-types.js';
+import { rulesOf } from './grammar.js';
 
 /** Rules that are stored under a name, to check a table with and without a job. */
-
-export const rulesOf = (text: string) => parseRules(text, RULE_TYPES);
 
 export const rulesetShape = z.strictObject({
   description: z.string().optional(),

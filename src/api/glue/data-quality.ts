@@ -7,7 +7,7 @@ import {
 } from '../../../catalog/format/table-name.js';
 import type { RunRow } from '../../../catalog/store/schema.js';
 import { defined, groupBy, mapParallel } from '../../../config/collections.js';
-import { rulesOf } from '../../../jobs/quality/ruleset.js';
+import { rulesOf } from '../../../jobs/quality/grammar.js';
 import { requireMayStop, requireShownRun } from '../../auth/run-access.js';
 import { type Definition, listDefinitions } from '../../definitions/store.js';
 import { startCheck } from '../../runs/quality-runs.js';

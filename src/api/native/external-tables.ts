@@ -10,7 +10,6 @@ import {
 } from '../../../catalog/service/external-tables.js';
 import { type ExternalTable, locationOf } from '../../../catalog/table/external-table.js';
 import { sumOf } from '../../../config/collections.js';
-import { requireConvertible } from '../../../jobs/crawlers/convert.js';
 import type { Services } from '../../services.js';
 import { type App, namespaceIn, tableParams as params } from './shared.js';
 
@@ -78,6 +77,7 @@ export function externalTableRoutes(app: App, { db, catalog, runs }: Services): 
       },
     },
     async ({ params: { table }, access }) => {
+      const { requireConvertible } = await import('../../../jobs/crawlers/convert.js');
       requireConvertible(await requireExternalTable(db, table));
       const uuid = randomUUID();
       const draft = { ...table, name: `converting_${uuid.slice(0, 8)}` };

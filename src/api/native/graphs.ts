@@ -2,13 +2,12 @@ import { resolve } from 'node:path';
 import { z } from 'zod';
 import { bundleJob, scriptOf } from '../../../jobs/bundle.js';
 import { findJob, settingsOf } from '../../../jobs/definitions.js';
-import { checkGraph } from '../../../jobs/graph/graph.js';
-import { jsonSchemaOf, NODE_TYPES, type NodeType } from '../../../jobs/graph/node-types.js';
+import type { JsonSchema, NodeType } from '../../../jobs/graph/node-types.js';
 import { requireMayChange } from '../../definitions/jobs.js';
 import type { Services } from '../../services.js';
 import { type App, duration, texts, workingDir } from './shared.js';
 
-function nodeTypeToJson(type: NodeType) {
+function nodeTypeToJson(type: NodeType, options: JsonSchema) {
   const {
     name,
     description,
@@ -25,7 +24,7 @@ function nodeTypeToJson(type: NodeType) {
     minInputs,
     maxInputs: Number.isFinite(most) ? most : null,
     outputs,
-    options: jsonSchemaOf(type),
+    options,
   };
 }
 
@@ -55,7 +54,10 @@ export function graphRoutes(app: App, { db, runs }: Services): void {
   app.get(
     '/node-types',
     { schema: { summary: 'List the types of node, with a JSON Schema for the options of each' } },
-    () => [...NODE_TYPES.values()].map(nodeTypeToJson),
+    async () => {
+      const { jsonSchemaOf, NODE_TYPES } = await import('../../../jobs/graph/node-types.js');
+      return [...NODE_TYPES.values()].map((type) => nodeTypeToJson(type, jsonSchemaOf(type)));
+    },
   );
 
   app.post(
@@ -63,9 +65,10 @@ export function graphRoutes(app: App, { db, runs }: Services): void {
     {
       schema: { summary: "List a graph's problems, each with its node and line", body: fileShape },
     },
-    ({ body }) => ({
-      problems: checkGraph(body.source).problems,
-    }),
+    async ({ body }) => {
+      const { checkGraph } = await import('../../../jobs/graph/graph.js');
+      return { problems: checkGraph(body.source).problems };
+    },
   );
 
   app.post(

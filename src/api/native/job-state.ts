@@ -3,8 +3,8 @@ import { parseTableName, tableNameText } from '../../../catalog/format/table-nam
 import type { LineageRow } from '../../../catalog/store/schema.js';
 import type { Db } from '../../../catalog/store/store.js';
 import { groupBy } from '../../../config/collections.js';
+import { POSITION_KEY } from '../../../jobs/bookmarks/position.js';
 import { bookmarkCommits, loadBookmarks, rewindBookmarks } from '../../../jobs/bookmarks/store.js';
-import { POSITION_KEY } from '../../../jobs/connectors/connection-source.js';
 import { requireJob, settingsOf } from '../../../jobs/definitions.js';
 import { lineageOf } from '../../../jobs/lineage.js';
 import type { Access } from '../../auth/access.js';

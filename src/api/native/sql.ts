@@ -9,11 +9,9 @@ import { findExternalTable } from '../../../catalog/service/external-tables.js';
 import { localWarehouse } from '../../../catalog/service/local-catalog.js';
 import type { QueryResult } from '../../../catalog/sql/query-result.js';
 import { RESULT_FORMATS, type ResultFormat } from '../../../catalog/sql/result-formats.js';
-import { runQuery } from '../../../catalog/sql/run-query.js';
 import type { TableReader } from '../../../catalog/table/catalog.js';
 import { type ErrorJson, errorToJson, FirnError } from '../../../config/errors.js';
 import { formatDuration } from '../../../config/units.js';
-import { externalSource } from '../../../jobs/crawlers/external-scan.js';
 import type { Access } from '../../auth/access.js';
 import type { Services } from '../../services.js';
 import type { App } from './shared.js';
@@ -52,8 +50,10 @@ export function queryableTables(services: Services, access: Access): TableReader
     loadView: async (name) => catalog.loadView(await readable(name, 'VIEW_NOT_FOUND')),
     async findExternal(name) {
       const table = await findExternalTable(services.db, name);
-      if (table) access.require('read', name);
-      return table && externalSource(table, findConnection);
+      if (!table) return undefined;
+      access.require('read', name);
+      const { externalSource } = await import('../../../jobs/crawlers/external-scan.js');
+      return externalSource(table, findConnection);
     },
   };
 }
@@ -107,6 +107,7 @@ export function sqlRoutes(app: App, services: Services): void {
     );
     gone.signal.addEventListener('abort', () => clearTimeout(timer));
     const tables = { catalog: queryableTables(services, request.access), storage: catalog.storage };
+    const { runQuery } = await import('../../../catalog/sql/run-query.js');
     const result = await runQuery(tables, engineOptions, sql, gone.signal);
     const close = () => void result.close().catch(() => undefined);
     if (gone.signal.aborted) close();

@@ -20,8 +20,7 @@ import { stripTimeTravel } from '../../../catalog/sql/time-travel-syntax.js';
 import { decoding } from '../../../catalog/table/manifests.js';
 import { checkSchedule } from '../../../config/cron.js';
 import { FirnError, required } from '../../../config/errors.js';
-import { parseRules } from '../../../jobs/quality/dqdl.js';
-import { RULE_TYPES } from '../../../jobs/quality/rule-types.js';
+import { rulesOf } from '../../../jobs/quality/grammar.js';
 import { mutateBytes, mutateJson, mutateText } from '../../support/mutations.js';
 import { Random, seedsToRun } from '../../support/random.js';
 import { idRows, TestWarehouse } from '../../support/warehouse.js';
@@ -147,7 +146,7 @@ test('data quality rules', () => {
   const rules = `Rules = [ (IsComplete "a") and (RowCount between 1 and 9), # why
     ColumnValues "b" in ["x", NULL, 2] where "a > 1" with threshold > 0.5,
     ColumnValues "c" > (now() - 3 days), CustomSql "select 1 from primary" = 1 ]`;
-  fuzz((random) => parseRules(mutateText(random, rules), RULE_TYPES));
+  fuzz((random) => rulesOf(mutateText(random, rules)));
 });
 
 const TRAVEL = `SELECT 'a''b', $$x$$ /* c */ FROM ns."t" FOR VERSION AS OF 'main' a
