@@ -34,7 +34,8 @@ export const looksNumeric = (x: string) =>
 const fitsDouble = (x: string) => `CASE
   WHEN strlen(${x}) <= 15 AND NOT contains(${x}, 'e') AND NOT contains(${x}, 'E') THEN true
   WHEN ${matches(x, String.raw`-?\d+`)} THEN abs(${x}::DOUBLE) < 2 ** 53
-  WHEN ${matches(x, String.raw`-?\d{16,17}\.0*`)} THEN ${x}::DOUBLE::BIGINT = ${x}::BIGINT
+  WHEN ${matches(x, String.raw`-?\d{16,17}\.0*`)}
+    THEN TRY_CAST(TRY_CAST(${x} AS DOUBLE) AS BIGINT) = TRY_CAST(${x} AS BIGINT)
   ELSE coalesce(isfinite(TRY_CAST(${x} AS DOUBLE)), false)
     AND (TRY_CAST(${x} AS DOUBLE) <> 0 OR NOT regexp_matches(${x}, '^[^eE]*[1-9]'))
     AND strlen(trim(regexp_replace(${x}, '[eE].*|\\D', '', 'g'), '0')) <= 17 END`;
