@@ -1,8 +1,11 @@
 import {
   closeSync,
   constants,
+  type Dir,
+  type Dirent,
   fsync,
   lstatSync,
+  opendirSync,
   openSync,
   realpathSync,
   renameSync,
@@ -33,11 +36,26 @@ export function realPathOf(path: string): string {
   }
 }
 
+/** None if the folder is missing. On this thread, since a promise for each costs more than reading it. */
+export function* entriesOf(path: string): Generator<Dirent> {
+  let folder: Dir;
+  try {
+    folder = opendirSync(path, { bufferSize: 512 });
+  } catch (error) {
+    return unlessMissing(error);
+  }
+  try {
+    for (let entry = folder.readSync(); entry; entry = folder.readSync()) yield entry;
+  } finally {
+    folder.closeSync();
+  }
+}
+
 /** The names of the files that are no links, among a folder's first `limit` entries. */
-export async function plainFilesIn(folder: string, limit: number): Promise<Set<string>> {
+export function plainFilesIn(folder: string, limit: number): Set<string> {
   const names = new Set<string>();
   let left = limit;
-  for await (const entry of await fs.opendir(folder, { bufferSize: 512 })) {
+  for (const entry of entriesOf(folder)) {
     if (entry.isFile()) names.add(entry.name);
     if (--left === 0) break;
   }

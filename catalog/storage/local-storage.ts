@@ -13,11 +13,12 @@ import { setImmediate } from 'node:timers/promises';
 import { groupBy, mapParallel } from '../../config/collections.js';
 import { FirnError, problemOf, required } from '../../config/errors.js';
 import {
+  entriesOf,
   errnoOf,
   isMissing,
+  moveFile,
   plainFilesIn,
   realPathOf,
-  moveFile,
   unlessMissing,
   writeDurably,
 } from './local-disk.js';
@@ -28,9 +29,9 @@ const PARALLEL_CALLS = 16;
 const SMALL_BYTES = 64 * 1024;
 /** Resolving one path takes about as long as reading this many of a folder's entries. */
 const ENTRIES_PER_PATH = 8;
-/** Between these, the process hears what it is told. */
-const MOVES_IN_A_ROW = 256;
 const WORTH_A_LISTING = 32;
+/** After this many calls on its own thread, the process turns to its other work. */
+const CALLS_IN_A_ROW = 256;
 
 async function withFile<T>(path: string, flags: string, use: (file: fs.FileHandle) => Promise<T>) {
   const file = await fs.open(path, flags);
@@ -116,11 +117,12 @@ export class LocalStorage implements Storage {
   }
 
   async *list(folder: string, wanted?: (location: string) => boolean): AsyncIterable<FileInfo> {
+    let calls = 0;
     const pending = [await this.access(folder, (path) => path)];
     for (let path = pending.pop(); path !== undefined; path = pending.pop()) {
-      const entries = await fs.opendir(path, { bufferSize: 512 }).catch(unlessMissing);
       const prefix = join(path, '/');
-      for await (const entry of entries ?? []) {
+      for (const entry of entriesOf(path)) {
+        if (calls++ % CALLS_IN_A_ROW === 0) await setImmediate();
         const child = prefix + entry.name;
         if (entry.isDirectory()) pending.push(child);
         if (!entry.isFile() || wanted?.(`file://${child}`) === false) continue;
@@ -137,7 +139,7 @@ export class LocalStorage implements Storage {
     const made = new Set<string>();
     const failures: DeleteFailure[] = [];
     for (const [index, { from, to }] of moves.entries()) {
-      if (index % MOVES_IN_A_ROW === 0) await setImmediate();
+      if (index % CALLS_IN_A_ROW === 0) await setImmediate();
       try {
         const folder = required(folders.get(dirname(to)), 'folder');
         if (!made.has(folder)) await fs.mkdir(folder, { recursive: true });
@@ -170,9 +172,10 @@ export class LocalStorage implements Storage {
     const folders = groupBy(locations, (each) => each.slice(0, each.lastIndexOf('/') + 1));
     for (const [folder, files] of folders) {
       if (files.length < WORTH_A_LISTING) continue;
+      await setImmediate();
       try {
         const path = join(this.allowedPath(folder), '/');
-        const plain = await plainFilesIn(path, files.length * ENTRIES_PER_PATH);
+        const plain = plainFilesIn(path, files.length * ENTRIES_PER_PATH);
         for (const location of files) {
           const name = location.slice(folder.length);
           if (plain.has(name)) identities.set(location, `file://${path}${name}`);
