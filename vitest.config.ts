@@ -22,7 +22,7 @@ export default defineConfig({
         test: {
           name: 'postgres',
           include: [
-            'test/src/{access,definitions,rest-catalog,run-access,scheduler,triggers,workflows}.test.ts',
+            'test/src/{access,definitions,purges,rest-catalog,run-access,scheduler,triggers,workflows}.test.ts',
             'test/jobs/bookmarks.test.ts',
             'test/catalog/table/{commit,transaction}*.test.ts',
           ],

@@ -4,7 +4,7 @@ import type { DroppedTableRow } from '../store/schema.js';
 import { forgetAnnotations, onEntry } from '../store/annotations.js';
 import type { Db } from '../store/store.js';
 import { insertEntry, inTurn, requireEntry } from './entries.js';
-import { claimFolders, releaseFolders } from './folders.js';
+import { claimFolders, holdForPurge, releaseFolders } from './folders.js';
 import { insertNamespace, namespaceKey } from './namespaces.js';
 import { type CatalogService, transact } from './service.js';
 
@@ -64,14 +64,17 @@ export function restoreTable(
 }
 
 /** Removes the tables whose time is up, and returns those whose files are now to be deleted. */
-export async function forgetExpiredTables(trx: Db, nowMs: number): Promise<DroppedTableRow[]> {
+export async function forgetExpiredTables(trx: Db, nowMs: number) {
+  const toPurge: (DroppedTableRow & { folderOwner: string })[] = [];
   const expired = await trx
     .deleteFrom('dropped_tables')
     .where('keep_until_ms', '<=', nowMs)
     .returningAll()
     .execute();
-  for (const { id } of expired) {
-    await releaseFolders(trx, id);
+  for (const dropped of expired) {
+    const { id, purge } = dropped;
+    if (purge === 1) toPurge.push({ ...dropped, folderOwner: await holdForPurge(trx, id) });
+    else await releaseFolders(trx, id);
     await forgetAnnotations(trx, onEntry(id));
     await trx
       .deleteFrom('policies')
@@ -80,5 +83,5 @@ export async function forgetExpiredTables(trx: Db, nowMs: number): Promise<Dropp
       .execute();
     await trx.deleteFrom('schedules').where('table_id', '=', id).execute();
   }
-  return expired.filter(({ purge }) => purge === 1);
+  return toPurge;
 }

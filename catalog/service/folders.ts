@@ -7,6 +7,9 @@ import type { CatalogService } from './service.js';
 
 /** No two entries' folders overlap. That is what lets maintenance delete inside them. */
 
+/** Before a dropped table's id, it names the owner of that table's folders until their purge ends. */
+const PURGE = 'purge:';
+
 const holdersOf = (folder: string) =>
   [...folder.matchAll(/\//g)].map(({ index }) => folder.slice(0, index + 1));
 
@@ -81,6 +84,10 @@ export async function claimFolders(trx: Db, entryId: string, identities: readonl
     const dropped = overlapping(trx, folder);
     await trx.updateTable('dropped_tables').set({ purge: 0 }).where('id', 'in', dropped).execute();
     await trx
+      .deleteFrom('folders')
+      .where('entry_id', 'in', dropped.where('entry_id', 'like', `${PURGE}%`))
+      .execute();
+    await trx
       .insertInto('folders')
       .values({ entry_id: entryId, folder })
       .onConflict((conflict) => conflict.doNothing())
@@ -90,4 +97,34 @@ export async function claimFolders(trx: Db, entryId: string, identities: readonl
 
 export async function releaseFolders(trx: Db, entryId: string): Promise<void> {
   await trx.deleteFrom('folders').where('entry_id', '=', entryId).execute();
+}
+
+/** Returns the folders' new owner, which the purge releases when it ends. */
+export async function holdForPurge(trx: Db, droppedId: string): Promise<string> {
+  const owner = PURGE + droppedId;
+  await trx
+    .updateTable('folders')
+    .set({ entry_id: owner })
+    .where('entry_id', '=', droppedId)
+    .execute();
+  return owner;
+}
+
+export async function ownsFolders(db: Db, owner: string): Promise<boolean> {
+  const owned = db.selectFrom('folders').select('folder').where('entry_id', '=', owner);
+  return (await owned.executeTakeFirst()) !== undefined;
+}
+
+/** For a table that exists already: a purge that has begun would take its files from under it. */
+export async function requireNoPurgeAt(db: Db, identities: readonly string[]): Promise<void> {
+  for (const identity of identities) {
+    const purges = overlapping(db, joinLocation(identity, '')).where(
+      'entry_id',
+      'like',
+      `${PURGE}%`,
+    );
+    if (!(await purges.executeTakeFirst())) continue;
+    const problem = `${identity} is being purged of a dropped table's files`;
+    throw new FirnError('LOCATION_IN_USE', `${problem}; to keep them, stop that run first`);
+  }
 }

@@ -15,7 +15,7 @@ import {
   requireFreeName,
   swapPointer,
 } from './entries.js';
-import { claimFolders } from './folders.js';
+import { claimFolders, requireNoPurgeAt } from './folders.js';
 import type { MetadataFile } from './metadata-files.js';
 import { type CatalogService, transact } from './service.js';
 
@@ -98,6 +98,7 @@ export function registerTable(
     const { file, folders } = await inspectTable(service, name, location, replaced?.id);
     const { metadataLocation } = file;
     await transact(service, async (trx) => {
+      await requireNoPurgeAt(trx, folders);
       if (replaced) await swapPointer(trx, replaced, metadataLocation);
       const id = replaced?.id ?? (await insertEntry(trx, 'table', name, metadataLocation));
       await claimFolders(trx, id, folders);

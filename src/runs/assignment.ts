@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
-import { nameOf } from '../../catalog/service/entries.js';
 import { resolve } from 'node:path';
+import { nameOf } from '../../catalog/service/entries.js';
+import { ownsFolders } from '../../catalog/service/folders.js';
 import { openStorage } from '../../catalog/storage/open-storage.js';
 import { bundleJob } from '../../jobs/bundle.js';
 import type { JobRow, RunRow } from '../../catalog/store/schema.js';
@@ -133,6 +134,8 @@ export async function assignmentFor(
   if (task.kind === 'job' || task.kind === 'preview' || task.kind === 'blueprint')
     return forUsersCode(parts, run, task, assignment);
   if ('name' in task) return assignment;
+  if (task.kind === 'purge' && task.folderOwner && !(await ownsFolders(db, task.folderOwner)))
+    throw new FirnError('DELETE_REFUSED', `Another table now has the location of ${run.target}`);
   if (task.catalog) return { ...assignment, remoteCatalog: requireCatalog(settings, task.catalog) };
   if (run.table_id === null) return assignment;
   const entry = await db

@@ -29,6 +29,7 @@ export async function expireDroppedTables(
         kind: 'purge',
         table: nameOf(dropped),
         metadataLocation: dropped.metadata_location,
+        folderOwner: dropped.folderOwner,
       } as const;
       await insertRun(trx, { task, urgency: 0, timeoutMs: runTimeout });
     }
