@@ -154,11 +154,18 @@ async function prepare(service: CatalogService, change: Change): Promise<Prepare
 }
 
 /** Deletes the metadata files that have left the log, if the table asks for that. */
-async function trimMetadataFiles(service: CatalogService, { change, base, metadata }: Prepared) {
+async function trimMetadataFiles(
+  service: CatalogService,
+  { change, base, metadata }: Prepared,
+  { metadataLocation }: MetadataFile,
+) {
   if (!base || !flagProperty(metadata, 'write.metadata.delete-after-commit.enabled', false)) return;
   const logged = new Set(metadata.metadataLog.map(({ metadataFile }) => metadataFile));
   const left = base.file.metadata.metadataLog.filter((old) => !logged.has(old.metadataFile));
+  if (left.length === 0) return;
   const deleter = await Deleter.for(service.storage, metadata, tableNameText(change.name));
+  // A Glue client rolls back by naming a file of the old log.
+  await deleter.protect([{ location: metadataLocation }]);
   await deleter.delete(left.map(({ metadataFile }) => ({ location: metadataFile })));
 }
 
@@ -199,9 +206,9 @@ async function commitInTurn(service: CatalogService, changes: readonly Change[])
   }
 
   // The commit has landed: nothing from here on may turn it into a failure.
-  for (const each of written.keys()) {
+  for (const [each, file] of written) {
     if (each.base) service.files.forget(each.base.file.metadataLocation);
-    await trimMetadataFiles(service, each).catch(() => undefined);
+    await trimMetadataFiles(service, each, file).catch(() => undefined);
   }
   return prepared.flatMap((each) => written.get(each) ?? each.base?.file ?? []);
 }

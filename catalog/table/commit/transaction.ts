@@ -220,7 +220,8 @@ export class Transaction {
       } catch (error) {
         if (!hasCode(error, 'COMMIT_CONFLICT') || attempt >= retries) throw error;
       } finally {
-        await release?.();
+        // A hold runs out by itself, and a failure here must not pass for the commit's.
+        await release?.().catch(() => undefined);
       }
       await sleep(Math.random() * Math.min(maxWaitMs, minWaitMs * 2 ** attempt));
     }

@@ -1,5 +1,10 @@
 import { expect, test } from 'vitest';
+import { commitTables } from '../../../catalog/service/commit.js';
+import { requireEntry } from '../../../catalog/service/entries.js';
 import type { Catalog } from '../../../catalog/table/catalog.js';
+import { commitStep } from '../../../catalog/table/commit/transaction.js';
+import { appendFiles } from '../../../catalog/table/commit/write-steps.js';
+import { writeDataFiles } from '../../../catalog/table/write/write-files.js';
 import { FirnError } from '../../../config/errors.js';
 import type { Job } from '../../../jobs/job.js';
 import { filesUnder } from '../../support/scratch.js';
@@ -69,4 +74,27 @@ test('writes to several tables land together or not at all', async () => {
   await expect(warehouse.load('ns.other')).rejects.toMatchObject(coded('TABLE_NOT_FOUND'));
   await both(() => Promise.resolve());
   expect([await warehouse.ids(), await warehouse.ids('ns.other')]).toEqual([[], [5]]);
+});
+
+test('a hold that cannot be released does not undo the commit', async () => {
+  const warehouse = await TestWarehouse.with('id int');
+  const table = await warehouse.load();
+  const written = await writeDataFiles(warehouse, table.metadata, idRows(0, 1));
+  const hold = () => Promise.resolve(() => Promise.reject(new Error('connection reset')));
+  const catalog = { ...warehouse.catalog, hold };
+  await commitStep({ ...warehouse, catalog }, table, appendFiles(written), { written, hold: true });
+  expect(await warehouse.ids()).toEqual([0]);
+});
+
+test('going back to an earlier metadata file keeps it, though old ones are deleted after a commit', async () => {
+  const properties = { 'write.metadata.delete-after-commit.enabled': 'true' };
+  const warehouse = await TestWarehouse.with('id int', { properties }, idRows(0, 1));
+  const { service } = warehouse;
+  const { name, metadataLocation } = await warehouse.load();
+  const file = await service.files.read(metadataLocation);
+  await warehouse.write(idRows(1, 2));
+  const { commits: baseVersion } = await requireEntry(service.db, 'table', name);
+  await commitTables(service, [{ name, file, baseVersion }]);
+  service.files.forget(metadataLocation);
+  expect(await warehouse.ids()).toEqual([0]);
 });
