@@ -9,6 +9,7 @@ import {
   withRef,
   withSnapshot,
 } from './snapshot-updates.js';
+import { MAIN_BRANCH } from './snapshot.js';
 import { UNSORTED } from './sort-order.js';
 import {
   currentSchema,
@@ -184,7 +185,7 @@ function withLayoutChecked(base: TableMetadata, updated: TableMetadata): TableMe
 /** A table that is being replaced starts a new line of snapshots, and may change any type. */
 function keepsRows(base: TableMetadata, updates: readonly TableUpdate[]): boolean {
   const replaces = (update: TableUpdate) =>
-    update.action === 'remove-snapshot-ref' ||
+    (update.action === 'remove-snapshot-ref' && update.refName === MAIN_BRANCH) ||
     (update.action === 'add-snapshot' && update.snapshot.parentSnapshotId === undefined);
   return base.refs.size > 0 && !updates.some(replaces);
 }

@@ -8,6 +8,7 @@ import {
   mapLeaves,
   type Predicate,
 } from './predicate.js';
+import { columnsById, type Schema } from './schema.js';
 import { columnInAnySchema, type TableMetadata } from './table-metadata.js';
 import { applyTransform, canTransform, truncateValue } from './transforms.js';
 import { isPrimitive, type PrimitiveType } from './types.js';
@@ -18,7 +19,14 @@ export function projectPredicate(predicate: Predicate, table: TableMetadata, spe
   return mapLeaves(predicate, (leaf) => {
     const type = columnInAnySchema(table, leaf.fieldId)?.field.type;
     if (!type || !isPrimitive(type)) return ALWAYS;
-    const fields = spec.fields.filter(({ sourceId }) => sourceId === leaf.fieldId);
+    // A date and its timestamp fall into different buckets.
+    const wasDate = (schema: Schema) =>
+      columnsById(schema).get(leaf.fieldId)?.field.type.kind === 'date';
+    const isPromoted = type.kind !== 'date' && table.schemas.some(wasDate);
+    const fields = spec.fields.filter(
+      ({ sourceId, transform }) =>
+        sourceId === leaf.fieldId && !(isPromoted && transform.kind === 'bucket'),
+    );
     return allOf(fields.map((field) => projectLeaf(leaf, field, type)));
   });
 }

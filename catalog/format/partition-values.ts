@@ -8,7 +8,7 @@ import type { Transform } from './transforms.js';
 import { isFloating, type PrimitiveType } from './types.js';
 import { encodeValue, fromSignedBytes, signedBytes } from './value-bytes.js';
 import { valueFromJson, valueText } from './value-text.js';
-import { compareValues, type Value } from './values.js';
+import { compareValues, SECONDS_PER_DAY, ticksPerSecond, type Value } from './values.js';
 
 const UNKNOWN: PrimitiveType = { kind: 'unknown' };
 
@@ -17,6 +17,8 @@ function fromAvro(type: PrimitiveType, raw: Value): Value {
   if (raw instanceof Uint8Array) return type.kind === 'decimal' ? fromSignedBytes(raw) : raw;
   if (typeof raw === 'string') return type.kind === 'uuid' ? valueFromJson(type, raw) : raw;
   if (type.kind === 'long') return BigInt(raw);
+  if (typeof raw === 'number' && type.kind.startsWith('timestamp'))
+    return BigInt(raw) * SECONDS_PER_DAY * ticksPerSecond(type);
   return type.kind === 'int' || type.kind === 'date' ? Number(raw) : raw;
 }
 

@@ -95,8 +95,14 @@ function canPromote(from: Type, to: Type, version: FormatVersion): boolean {
 export function requireReadableAfter(table: TableMetadata, before: Schema, after: Schema): void {
   for (const [id, { field, name }] of columnsById(after)) {
     const was = columnsById(before).get(id)?.field.type;
-    if (was && !canPromote(was, field.type, table.formatVersion)) {
-      refuse(`Cannot change column ${name} from ${typeText(was)} to ${typeText(field.type)}`);
-    }
+    if (!was) continue;
+    const change = `Cannot change column ${name} from ${typeText(was)} to ${typeText(field.type)}`;
+    if (!canPromote(was, field.type, table.formatVersion)) refuse(change);
+    // The partition values that the old files have would no longer be those of their rows.
+    const partition = table.partitionSpecs
+      .flatMap(({ fields }) => fields)
+      .find(({ sourceId, transform }) => sourceId === id && /identity|bucket/.test(transform.kind));
+    if (was.kind === 'date' && field.type.kind !== 'date' && partition)
+      refuse(`${change}: files are partitioned by its value, as ${partition.name}`);
   }
 }
