@@ -12,6 +12,12 @@ interface CachedFile {
   users: number;
 }
 
+interface Source {
+  readonly location: string;
+  /** A copy of another version does not serve. */
+  readonly version?: string;
+}
+
 const PARALLEL_DOWNLOADS = 16;
 
 /**
@@ -30,7 +36,7 @@ export class FileCache {
     private readonly download: (location: string, path: string) => Promise<number>,
   ) {}
 
-  async localize(locations: readonly string[]): Promise<LocalFiles> {
+  async localize(sources: readonly Source[]): Promise<LocalFiles> {
     await mkdir(this.folder, { recursive: true });
     const held: CachedFile[] = [];
     const release = () => {
@@ -38,8 +44,8 @@ export class FileCache {
       this.trim();
     };
     try {
-      const paths = await mapParallel(locations, PARALLEL_DOWNLOADS, async (location) => {
-        const file = this.use(location);
+      const paths = await mapParallel(sources, PARALLEL_DOWNLOADS, async (source) => {
+        const file = this.use(source);
         held.push(file);
         await file.ready;
         return file.path;
@@ -51,15 +57,16 @@ export class FileCache {
     }
   }
 
-  private use(location: string): CachedFile {
-    const file = this.files.get(location) ?? this.fetch(location);
-    this.files.delete(location);
-    this.files.set(location, file);
+  private use({ location, version = '' }: Source): CachedFile {
+    const key = `${version} ${location}`;
+    const file = this.files.get(key) ?? this.fetch(location, key);
+    this.files.delete(key);
+    this.files.set(key, file);
     file.users++;
     return file;
   }
 
-  private fetch(location: string): CachedFile {
+  private fetch(location: string, key: string): CachedFile {
     // The ending is for whoever looks into the folder: readers tell compression by the first bytes.
     const path = join(this.folder, randomUUID() + (/(\.\w{1,8}){1,2}$/.exec(location)?.[0] ?? ''));
     const ready = this.download(location, path).then(
@@ -69,7 +76,7 @@ export class FileCache {
         this.trim();
       },
       (error: unknown) => {
-        this.evict(location, file);
+        this.evict(key, file);
         throw error;
       },
     );
@@ -78,14 +85,14 @@ export class FileCache {
   }
 
   private trim(): void {
-    for (const [location, file] of this.files) {
+    for (const [key, file] of this.files) {
       if (this.totalBytes <= this.limitBytes) return;
-      if (file.users === 0) this.evict(location, file);
+      if (file.users === 0) this.evict(key, file);
     }
   }
 
-  private evict(location: string, file: CachedFile): void {
-    this.files.delete(location);
+  private evict(key: string, file: CachedFile): void {
+    this.files.delete(key);
     this.totalBytes -= file.sizeBytes;
     rmSync(file.path, { force: true });
   }

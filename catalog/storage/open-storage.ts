@@ -57,11 +57,11 @@ export function openStorage(options: StorageOptions): Storage {
       const failures = there[0] ? await (await at(there[0])).delete(there) : [];
       return [...failures, ...(await local.delete(here))];
     },
-    async localize(locations): Promise<LocalFiles> {
+    async localize(locations, options): Promise<LocalFiles> {
       const [here, there] = split(locations);
       const own = await local.localize(here);
       if (!there[0]) return own;
-      const copies = await (await at(there[0])).localize(there);
+      const copies = await (await at(there[0])).localize(there, options);
       let [nextOwn, nextCopy] = [0, 0];
       const pathOf = (each: string) =>
         isS3(each) ? copies.paths[nextCopy++] : own.paths[nextOwn++];

@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import { createReadStream, createWriteStream } from 'node:fs';
 import { unlink } from 'node:fs/promises';
 import type { Readable } from 'node:stream';
@@ -74,9 +75,7 @@ export class S3Storage implements Storage {
   async stat(location: string): Promise<FileInfo | undefined> {
     if (location.endsWith('/') || this.addressOf(location).Key === '') return undefined;
     try {
-      const head = await this.access(location, (at) =>
-        this.client.send(new s3.HeadObjectCommand(at)),
-      );
+      const head = await this.head(location);
       const modifiedMs = head.LastModified?.getTime() ?? 0;
       return {
         location: await this.identify(location),
@@ -113,8 +112,12 @@ export class S3Storage implements Storage {
     await unlink(localPath);
   }
 
-  async localize(locations: readonly string[]): Promise<LocalFiles> {
-    return this.cache.localize(await Promise.all(locations.map((each) => this.identify(each))));
+  async localize(locations: readonly string[], { mayChange = false } = {}): Promise<LocalFiles> {
+    const sources = await mapParallel(locations, PARALLEL_CALLS, async (each) => ({
+      location: await this.identify(each),
+      version: mayChange ? ((await this.head(each)).ETag ?? randomUUID()) : undefined,
+    }));
+    return this.cache.localize(sources);
   }
 
   async *list(folder: string, wanted?: (location: string) => boolean): AsyncIterable<FileInfo> {
@@ -172,6 +175,10 @@ export class S3Storage implements Storage {
     return this.access(location, ({ Bucket, Key }) =>
       Promise.resolve(`s3://${Bucket}/${Key}`.replace(/\/+$/, '')),
     );
+  }
+
+  private head(location: string): Promise<s3.HeadObjectCommandOutput> {
+    return this.access(location, (at) => this.client.send(new s3.HeadObjectCommand(at)));
   }
 
   private async deleteBatch(batch: readonly string[]): Promise<DeleteFailure[]> {

@@ -23,8 +23,8 @@ export interface LocalFiles {
 }
 
 /**
- * Files by location. A location is opaque text: it is never percent-decoded. Every method throws
- * LOCATION_NOT_ALLOWED for a location outside the allowed roots, before it touches anything.
+ * Files by location. A location is opaque text: it is never percent-decoded. A location outside
+ * the allowed roots is never touched: all methods but `identifyMany` throw LOCATION_NOT_ALLOWED.
  */
 export interface Storage {
   /** Throws FILE_NOT_FOUND. */
@@ -45,8 +45,11 @@ export interface Storage {
   /** Moves a finished local file to a new, unique location, durable on return. */
   moveIn(localPath: string, location: string): Promise<void>;
 
-  /** Gives the engine something it can open. Throws FILE_NOT_FOUND. */
-  localize(locations: readonly string[]): Promise<LocalFiles>;
+  /**
+   * Gives the engine something it can open. Throws FILE_NOT_FOUND. A table's files never change, so
+   * an earlier copy serves; for other files, `mayChange` has the store asked first.
+   */
+  localize(locations: readonly string[], options?: { mayChange?: boolean }): Promise<LocalFiles>;
 
   /**
    * Every file at any depth under a folder, or those that `wanted` picks by their identity.

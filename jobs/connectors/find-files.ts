@@ -38,7 +38,7 @@ export async function localCopy(
   { name }: Pick<FoundFile, 'name'>,
 ): Promise<string> {
   if (!isS3(name)) return name;
-  const local = await storage.localize([name]);
+  const local = await storage.localize([name], { mayChange: true });
   if (!copies.get(storage)?.push(local)) copies.set(storage, [local]);
   return local.paths[0] ?? name;
 }

@@ -106,7 +106,10 @@ async function scanFiles(
 ): Promise<ExternalScan> {
   const kept = source.partitions.filter((partition) => mayMatch(table, source, partition, filter));
   const found = await filesOf(storage, source, kept);
-  const local = await storage.localize(found.map(({ location }) => location));
+  const local = await storage.localize(
+    found.map(({ location }) => location),
+    { mayChange: true },
+  );
   try {
     const files = found.map(({ location, partition }, index) => ({
       name: location,

@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { existsSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { text } from 'node:stream/consumers';
@@ -119,4 +119,20 @@ test('the cache keeps what is in use, and otherwise stays within its size', asyn
   expect(paths.map((path) => existsSync(path))).toEqual([true, true, true]);
   copies.release();
   expect(paths.map((path) => existsSync(path))).toEqual([false, true, true]);
+});
+
+test('a copy of a file that may change serves only while the file is the same', async () => {
+  let [content, downloads] = ['old', 0];
+  const storage = await faultyStore(({ method }, reply) => {
+    if (method === 'GET') downloads++;
+    reply.setHeader('etag', `"${content}"`).end(content);
+  });
+  const copy = async () =>
+    readFileSync(
+      (await storage.localize(['s3://b/x.csv'], { mayChange: true })).paths[0] ?? '',
+      'utf8',
+    );
+  expect([await copy(), await copy(), downloads]).toEqual(['old', 'old', 1]);
+  content = 'new';
+  expect(await copy()).toBe('new');
 });
