@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import { mkdir, mkdtemp, readdir, rm } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import {
@@ -8,9 +9,9 @@ import {
   type DuckDBType,
   type DuckDBValue,
 } from '@duckdb/node-api';
-import pLimit from 'p-limit';
 import { fromEngineError } from './engine-errors.js';
 import { defaultMemoryLimit, type EngineOptions } from './engine-options.js';
+import { onPoolThread } from './pool-threads.js';
 import { literalPattern, quoteIdentifier, quoteString } from './sql-text.js';
 
 export interface EngineColumn {
@@ -22,9 +23,6 @@ export interface EngineResult {
   readonly columns: readonly EngineColumn[];
   readonly chunks: AsyncIterable<DuckDBDataChunk>;
 }
-
-/** A running statement holds one of Node's four pool threads. One stays free for file I/O. */
-const onPoolThread = pLimit(3);
 
 /** DuckDB counts only its own buffers. The rest is for Parquet's, the allocator's slack and Node. */
 const COUNTED_SHARE = 0.45;
@@ -50,6 +48,7 @@ export class Engine {
     signal?: AbortSignal,
   ) {
     this.signal = this.closing.signal;
+    setMaxListeners(0, this.signal);
     if (signal?.aborted) this.closing.abort(signal.reason);
     signal?.addEventListener('abort', () => this.closing.abort(signal.reason), {
       signal: this.signal,
@@ -239,10 +238,7 @@ export class Engine {
   }
 
   private async call<T>(native: () => Promise<T>): Promise<T> {
-    const done = onPoolThread(() => {
-      this.signal.throwIfAborted();
-      return native();
-    });
+    const done = onPoolThread(native, this.signal);
     this.running.add(done);
     try {
       const value = await done;

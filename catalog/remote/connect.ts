@@ -5,6 +5,8 @@ import type { RemoteCatalogSettings } from '../../config/settings.js';
 import { isJsonObject } from '../format/wire.js';
 import { RestCatalog, type RestCatalogOptions } from './rest-catalog.js';
 
+const PATIENCE_MS = 120_000;
+
 type Authorize = NonNullable<RestCatalogOptions['headers']>;
 
 /** Settings name variables, so that no secret is written in a file or kept with a run. */
@@ -35,6 +37,7 @@ function oauth(
         method: 'POST',
         headers,
         body,
+        patienceMs: PATIENCE_MS,
       })
         .then(json)
         .catch(problemOf);
@@ -77,19 +80,16 @@ export async function connectCatalog(settings: RemoteCatalogSettings): Promise<R
   if (credentialVariable) headers = oauth({ ...settings, url }, credentialVariable);
   if (signingRegion) headers = await signed(signingName ?? 'glue', signingRegion);
 
+  const options = { url, headers, patienceMs: PATIENCE_MS };
   const query = warehouse ? `?warehouse=${encodeURIComponent(warehouse)}` : '';
-  const { defaults, overrides } = await new RestCatalog({ url, headers }).call(
-    'GET',
-    `config${query}`,
-  );
+  const { defaults, overrides } = await new RestCatalog(options).call('GET', `config${query}`);
   const config = { ...(defaults as object), ...(overrides as object) } as Record<
     string,
     string | undefined
   >;
   return new RestCatalog({
-    url,
+    ...options,
     prefix: config.prefix,
     separator: config['namespace-separator'],
-    headers,
   });
 }

@@ -29,6 +29,8 @@ export interface RestCatalogOptions {
   readonly prefix?: string;
   /** What it wants between the levels of a namespace, already encoded for a URL. */
   readonly separator?: string;
+  /** How long it may be silent. By default without end, as a commit may wait for a hold. */
+  readonly patienceMs?: number;
   readonly headers?: (request: {
     method: string;
     url: string;
@@ -184,7 +186,7 @@ export class RestCatalog implements Catalog {
   }
 
   private async exchange(method: string, path: string, message?: unknown, more?: Headers) {
-    const { url, prefix, headers } = this.options;
+    const { url, prefix, headers, patienceMs } = this.options;
     const body = message === undefined ? undefined : stringifyJson(message);
     const request = { method, body, url: `${url}/v1/${prefix ? `${prefix}/` : ''}${path}` };
     const own = {
@@ -196,7 +198,7 @@ export class RestCatalog implements Catalog {
     let etag: string | undefined;
     let reply: string;
     try {
-      const response = await send(request.url, { method, body, headers: own });
+      const response = await send(request.url, { method, body, headers: own, patienceMs });
       status = response.statusCode ?? 500;
       etag = response.headers.etag;
       reply = await text(response);
