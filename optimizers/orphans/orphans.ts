@@ -5,7 +5,7 @@ import { counted, type Report, someLines } from '../../config/report.js';
 import { formatSize, parseDuration } from '../../config/units.js';
 import type { Optimizer, OptimizerContext } from '../optimizer.js';
 import { type OrphanOptions, type OrphanPlan, planOrphans } from './plan-orphans.js';
-import { Quarantine } from './quarantine.js';
+import { Quarantine, type QuarantinedFile } from './quarantine.js';
 
 const bytesOf = (files: readonly FileInfo[]) => sumOf(files, (file) => file.sizeBytes);
 const filesText = (files: readonly FileInfo[], noun: string) =>
@@ -31,6 +31,19 @@ function requireNoFailure(failures: readonly DeleteFailure[], verb: string): voi
 const quarantineOf = ({ storage, allowedLocations, table }: OptimizerContext) =>
   Quarantine.of(storage, allowedLocations, table.metadata);
 
+const movesBack = (files: readonly QuarantinedFile[]) =>
+  files.map(({ location, origin }) => ({ from: location, to: origin }));
+
+/** A move also fails where someone has put the file back already, and that is no harm. */
+async function bringBack({ storage }: OptimizerContext, files: readonly QuarantinedFile[]) {
+  const lacking: DeleteFailure[] = [];
+  for (const failure of await storage.move(movesBack(files))) {
+    const origin = files.find(({ location }) => location === failure.location)?.origin;
+    if (!origin || !(await storage.stat(origin))) lacking.push(failure);
+  }
+  requireNoFailure(lacking, 'brought back from quarantine for the table');
+}
+
 async function run(context: OptimizerContext, plan: OrphanPlan): Promise<Report> {
   const { quarantine: period = '3d' } = plan.options;
   const untilMs = context.nowMs + parseDuration(period);
@@ -51,9 +64,7 @@ async function run(context: OptimizerContext, plan: OrphanPlan): Promise<Report>
   const rescued = late
     ? (await quarantine.list()).filter(({ origin }) => plan.deleter.needs({ location: origin }))
     : needed;
-  await context.storage.move(
-    rescued.map(({ location, origin }) => ({ from: location, to: origin })),
-  );
+  await bringBack(context, rescued);
   const due = waiting.filter((file) => file.untilMs <= context.nowMs && !needed.includes(file));
   requireNoFailure(await context.storage.delete(due.map(({ location }) => location)), 'deleted');
 
@@ -90,8 +101,7 @@ export async function restoreOrphans(
   { dryRun = false } = {},
 ): Promise<Report> {
   const files = await (await quarantineOf(context)).list();
-  const moves = dryRun ? [] : files.map(({ location, origin }) => ({ from: location, to: origin }));
-  const failures = await context.storage.move(moves);
+  const failures = await context.storage.move(dryRun ? [] : movesBack(files));
   const failed = new Set(failures.map(({ location }) => location));
   const restored = files.filter(({ location }) => !failed.has(location));
   return {

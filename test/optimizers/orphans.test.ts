@@ -3,6 +3,7 @@ import { expect, test } from 'vitest';
 import { printTableMetadata } from '../../catalog/format/table-metadata-json.js';
 import { parseTableName } from '../../catalog/format/table-name.js';
 import { dropTable } from '../../catalog/service/dropped-tables.js';
+import type { Storage } from '../../catalog/storage/storage.js';
 import { appendFiles } from '../../catalog/table/commit/write-steps.js';
 import { writeDataFiles } from '../../catalog/table/write/write-files.js';
 import { parseDuration } from '../../config/units.js';
@@ -153,6 +154,22 @@ test('quarantined files can be restored until their time is up, and come back if
     false,
     [],
   ]);
+});
+
+test('a needed file that cannot be brought back from quarantine fails the run, and stays there', async () => {
+  const { warehouse } = await open();
+  const late = await writeDataFiles(warehouse, (await warehouse.load()).metadata, idRows(3, 4));
+  await warehouse.optimize('orphans', ANY_AGE);
+  await warehouse.commit(appendFiles(late));
+  const move: Storage['move'] = (moves) =>
+    Promise.resolve(
+      moves.map(({ from }) => ({ location: from, problem: 'the disk is read-only' })),
+    );
+  await expect(
+    warehouse.optimize('orphans', {}, { storage: { ...warehouse.storage, move }, ...later('4d') }),
+  ).rejects.toMatchObject(coded('STORAGE_FAILED', 'brought back.*read-only'));
+  await warehouse.optimize('orphans');
+  expect(await warehouse.ids()).toEqual([0, 1, 2, 3]);
 });
 
 type Doubt = (table: Awaited<ReturnType<typeof open>>) => Promise<unknown>;
