@@ -1,3 +1,4 @@
+import { sumOf } from '../../../config/collections.js';
 import { FirnError } from '../../../config/errors.js';
 import { quoteIdentifier } from '../../engine/sql-text.js';
 import { type ContentFile, fileKey } from '../../format/content-file.js';
@@ -115,6 +116,20 @@ async function findMatches(
   return { matched, counts: new Map(counts.map(([path, count]) => [path, Number(count)])) };
 }
 
+/** A file's count of records includes those that delete files have taken out. */
+async function deletedRowsIn(
+  context: DataContext,
+  table: TableMetadata,
+  tasks: readonly ScanTask[],
+) {
+  const thinned = tasks.filter(({ deletes }) => deletes.length > 0);
+  if (thinned.length === 0) return 0;
+  const [[live] = []] = await withScan(context, table, [ROW_POSITION], thinned, (rows) =>
+    context.engine.rows(`SELECT count(*) FROM (${rows})`),
+  );
+  return sumOf(thinned, ({ file }) => file.recordCount) - Number(live);
+}
+
 /** Rewrites files without their matched rows. */
 function writeSurvivors(
   context: DataContext,
@@ -155,12 +170,14 @@ export async function changeRows(
   const partly = touched.filter((task) => countOf(task) < task.file.recordCount);
   const marked = new Set(mergesOnRead(table, change) ? partly : []);
 
+  const rowsRemoved = sumOf(touched, countOf) - (await deletedRowsIn(context, table, [...decided]));
+
   const written: ContentFile[] = [];
   let replaced: readonly ContentFile[] = [];
   let rowsAdded: number;
   try {
     written.push(...((await change.write?.(matched)) ?? []));
-    rowsAdded = written.reduce((sum, file) => sum + file.recordCount, 0);
+    rowsAdded = sumOf(written, (file) => file.recordCount);
     if (marked.size > 0) {
       const positions = `SELECT _file AS file_path, _pos AS pos FROM ${matched}`;
       const deletes = await writePositionDeletes(context, table, partly, positions);
@@ -193,6 +210,5 @@ export async function changeRows(
     if (touched.length + written.length === 0) return [];
     return addSnapshot(attempt, { ...options, operation, added: written, removes });
   };
-  const rowsRemoved = touched.reduce((sum, task) => sum + countOf(task), 0);
   return { step, written, rowsAdded, rowsRemoved };
 }

@@ -231,6 +231,16 @@ test('partitions are overwritten whatever their columns are called', async () =>
   expect(await warehouse.ids()).toEqual([1, 2]);
 });
 
+test('rows that were deleted before are not counted when their file goes', async () => {
+  const layout = { partitionBy: ['p'], properties: MERGE_ON_READ };
+  const warehouse = await TestWarehouse.with('id int, p int', layout, idRows(0, 5, '1 AS p'));
+  await warehouse.delete('id < 2');
+  const { metrics } = await warehouse.write(idRows(9, 10, '1 AS p'), {
+    mode: 'overwrite-partitions',
+  });
+  expect(metrics).toMatchObject({ rowsAdded: 1, rowsRemoved: 3 });
+});
+
 test('ambiguous changes are refused', async () => {
   const warehouse = await TestWarehouse.with('id int', {}, idRows(0, 2));
   await expect(
