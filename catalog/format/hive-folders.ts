@@ -1,14 +1,18 @@
+import { isUtf8 } from 'node:buffer';
+
 export const HIVE_NULL = '__HIVE_DEFAULT_PARTITION__';
 
+/** Escapes that are not UTF-8 stand for one character each, as they do for Hive and Spark. */
 function unescaped(text: string): string {
-  return text.replace(/(%[\da-f]{2})+/gi, (run) =>
-    Buffer.from(run.replaceAll('%', ''), 'hex').toString(),
-  );
+  return text.replace(/(%[\da-f]{2})+/gi, (run) => {
+    const bytes = Buffer.from(run.replaceAll('%', ''), 'hex');
+    return bytes.toString(isUtf8(bytes) ? 'utf8' : 'latin1');
+  });
 }
 
-/** The `key=value` folders of a file's path below the folder that was asked for. */
-export function partitionOf(relativePath: string): Record<string, string | null> {
-  const pairs = relativePath
+/** The `key=value` folders of a file's path. Of two with one key, the deeper counts. */
+export function partitionOf(path: string): Record<string, string | null> {
+  const pairs = path
     .split('/')
     .slice(0, -1)
     .flatMap((folder) => {

@@ -21,7 +21,7 @@ export interface ParquetFooter extends ParquetLayout {
 }
 
 /** Parquet's ColumnMetaData by Thrift field number. */
-export interface ThriftColumn {
+interface ThriftColumn {
   field_1: number; // physical type
   field_4: number; // codec
   field_5: bigint; // values
@@ -32,7 +32,7 @@ export interface ThriftColumn {
   field_12?: { field_3?: bigint; field_5?: Uint8Array; field_6?: Uint8Array }; // nulls, max, min
 }
 
-export interface ThriftFooter {
+interface ThriftFooter {
   field_3: bigint; // rows
   field_4?: { field_1: { field_3: ThriftColumn }[]; field_3: bigint }[]; // row groups
 }

@@ -5,7 +5,7 @@ import * as parquet from '../../catalog/format/parquet-edit.js';
 import type { TableMetadata } from '../../catalog/format/table-metadata.js';
 import { ThriftStruct } from '../../catalog/format/thrift.js';
 import type { Storage } from '../../catalog/storage/storage.js';
-import { decoding } from '../../catalog/table/manifests.js';
+import { decoding } from '../../catalog/format/decoding.js';
 import { readFooterBytes } from '../../catalog/table/parquet-files.js';
 import type { ScanTask } from '../../catalog/table/scan/plan-scan.js';
 import { newDataLocation } from '../../catalog/table/write/file-names.js';

@@ -1,7 +1,6 @@
-import { quoteIdentifier } from '../../catalog/engine/sql-text.js';
 import type { ContentFile } from '../../catalog/format/content-file.js';
 import type { TableMetadata } from '../../catalog/format/table-metadata.js';
-import { storedFields } from '../../catalog/table/rows/row-change.js';
+import { columnList, storedFields } from '../../catalog/table/rows/row-change.js';
 import { type DataContext, withScan } from '../../catalog/table/scan/open-scan.js';
 import type { ScanTask } from '../../catalog/table/scan/plan-scan.js';
 import { discardFiles } from '../../catalog/table/write/discard-files.js';
@@ -71,7 +70,7 @@ async function decodeAndWrite(
 /** A sum over rows, so their order does not matter. */
 function checksumOf(context: DataContext, table: TableMetadata, tasks: readonly ScanTask[]) {
   const fields = storedFields(table);
-  const row = `row(${fields.map(({ name }) => quoteIdentifier(name)).join(', ')})`;
+  const row = `row(${columnList(fields)})`;
   return withScan(context, table, fields, tasks, async (sql) => {
     const [[sum] = []] = await context.engine.rows(
       `SELECT sum(hash(${row}::VARCHAR)) FROM (${sql})`,

@@ -7,7 +7,7 @@ import {
   type TableMetadata,
 } from '../../catalog/format/table-metadata.js';
 import type { Storage } from '../../catalog/storage/storage.js';
-import { decoding } from '../../catalog/table/manifests.js';
+import { decoding } from '../../catalog/format/decoding.js';
 
 /**
  * The Puffin blob type of one column's statistics. Only the file's own footer lists these blobs:

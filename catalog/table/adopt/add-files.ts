@@ -22,7 +22,7 @@ import { filesAt } from '../../storage/files-at.js';
 import type { Table } from '../catalog.js';
 import { addSnapshot, parentOf, type SnapshotOptions } from '../commit/add-snapshot.js';
 import type { Step } from '../commit/step.js';
-import { decoding } from '../manifests.js';
+import { decoding } from '../../format/decoding.js';
 import { readFooterBytes } from '../parquet-files.js';
 import type { PendingWrite } from '../rows/row-change.js';
 import { type DataContext, withScan } from '../scan/open-scan.js';
@@ -111,7 +111,9 @@ async function readPartition(
       `${file.path} has rows of several partitions; load it instead`,
     );
   }
-  return fromFolders.map((value, index) => value ?? fromEngineValue(rows[0]?.[index + 1] ?? null));
+  return fromFolders.map((value, index) =>
+    value === undefined ? fromEngineValue(rows[0]?.[index + 1] ?? null) : value,
+  );
 }
 
 async function describeFile(context: DataContext, table: TableMetadata, path: string) {

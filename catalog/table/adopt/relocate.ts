@@ -10,7 +10,8 @@ import { parseTableMetadata, printTableMetadata } from '../../format/table-metad
 import type { TableMetadata } from '../../format/table-metadata.js';
 import { joinLocation } from '../../storage/location.js';
 import { countEntries } from '../commit/snapshot-manifests.js';
-import { decoding, PARALLEL_READS, readManifestList, requireComplete } from '../manifests.js';
+import { decoding } from '../../format/decoding.js';
+import { PARALLEL_READS, readManifestList, requireComplete } from '../manifests.js';
 import type { DataContext } from '../scan/open-scan.js';
 import { discardFiles } from '../write/discard-files.js';
 import { metadataFolder, newMetadataLocation } from '../write/file-names.js';

@@ -12,7 +12,8 @@ import { summarizePartitions } from '../../format/partition-values.js';
 import type { Snapshot } from '../../format/snapshot.js';
 import { partitionTypes, specById, type TableMetadata } from '../../format/table-metadata.js';
 import { countProperty, flagProperty } from '../../format/table-properties.js';
-import { cachedManifest, PARALLEL_READS } from '../manifests.js';
+import { cachedManifest } from '../manifest-cache.js';
+import { PARALLEL_READS } from '../manifests.js';
 import type { Attempt } from './step.js';
 
 /** Roughly what an entry weighs once deflated, for cutting manifests near their target size. */

@@ -4,7 +4,7 @@ import type { Engine } from '../../engine/engine.js';
 import { fieldIdsSql, NO_DICTIONARY } from '../../engine/parquet-options.js';
 import { quoteString } from '../../engine/sql-text.js';
 import { readAvroData } from '../../format/avro-data.js';
-import { decoding } from '../manifests.js';
+import { decoding } from '../../format/decoding.js';
 
 /**
  * Copies an Avro file to scratch Parquet with the same field ids and row order, so that the rest

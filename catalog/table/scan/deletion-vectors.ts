@@ -1,7 +1,7 @@
 import { isDeletionVector } from '../../format/content-file.js';
 import type { ManifestEntry } from '../../format/manifest.js';
 import type { Storage } from '../../storage/storage.js';
-import { decoding } from '../manifests.js';
+import { decoding } from '../../format/decoding.js';
 import type { DataContext } from './open-scan.js';
 import type { ScanTask } from './plan-scan.js';
 

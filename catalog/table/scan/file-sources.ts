@@ -4,7 +4,7 @@ import type { Engine } from '../../engine/engine.js';
 import type { ManifestEntry } from '../../format/manifest.js';
 import { parseParquetLayout } from '../../format/parquet-schema.js';
 import type { Field } from '../../format/types.js';
-import { decoding } from '../manifests.js';
+import { decoding } from '../../format/decoding.js';
 import { readFooterBytes } from '../parquet-files.js';
 import { avroToParquet } from './avro-to-parquet.js';
 

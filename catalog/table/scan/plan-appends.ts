@@ -4,7 +4,8 @@ import { prunerFor } from '../../format/pruning.js';
 import type { Snapshot } from '../../format/snapshot.js';
 import { ancestorsOf, type TableMetadata } from '../../format/table-metadata.js';
 import type { Storage } from '../../storage/storage.js';
-import { cachedManifest, readManifestList } from '../manifests.js';
+import { cachedManifest } from '../manifest-cache.js';
+import { readManifestList } from '../manifests.js';
 import type { ScanPlan, ScanTask } from './plan-scan.js';
 
 /** The snapshots after `after` up to and including `upTo`, oldest first. */

@@ -7,7 +7,8 @@ import { prunerFor } from '../../format/pruning.js';
 import type { Snapshot } from '../../format/snapshot.js';
 import type { TableMetadata } from '../../format/table-metadata.js';
 import type { Storage } from '../../storage/storage.js';
-import { entriesToRead, PARALLEL_READS, readManifestList, wholeEntries } from '../manifests.js';
+import { entriesToRead, wholeEntries } from '../manifest-cache.js';
+import { PARALLEL_READS, readManifestList } from '../manifests.js';
 
 /** A data file and the delete files that apply to it. */
 export interface ScanTask extends ManifestEntry {

@@ -34,7 +34,7 @@ interface RowRange {
 }
 
 /** Up to this multiple of the target size, a file is not worth cutting. */
-const OVERSIZE = 1.25;
+export const OVERSIZE = 1.25;
 
 const PARALLEL_WRITES = 2;
 

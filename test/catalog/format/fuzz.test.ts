@@ -17,7 +17,7 @@ import {
 } from '../../../catalog/format/table-metadata-json.js';
 import { headOf } from '../../../catalog/format/table-metadata.js';
 import { stripTimeTravel } from '../../../catalog/sql/time-travel-syntax.js';
-import { decoding } from '../../../catalog/table/manifests.js';
+import { decoding } from '../../../catalog/format/decoding.js';
 import { checkSchedule } from '../../../config/cron.js';
 import { FirnError, required } from '../../../config/errors.js';
 import { rulesOf } from '../../../jobs/quality/grammar.js';

@@ -164,6 +164,18 @@ test('files that a job wrote can be added, whatever their folders had to escape'
   expect(await warehouse.rows()).toEqual([['0', 'x/y']]);
 });
 
+test("an added file's folder gives a null over a default, and escapes that are not UTF-8 stay apart", async () => {
+  const warehouse = await TestWarehouse.with('id int', { properties: { 'format-version': '3' } });
+  await warehouse.alter({ addColumns: ["p string default 'web'"] });
+  await warehouse.alter({ partitionBy: ['p'] });
+  for (const [id, value] of ['__HIVE_DEFAULT_PARTITION__', '%FC', '%F6', '%C3%A4'].entries()) {
+    const path = writeAt(warehouse.dir.at('in', `p=${value}`, 'f.parquet'), '');
+    await warehouse.engine.run(`COPY (SELECT ${id} AS id) TO '${path}'`);
+  }
+  await warehouse.job((job) => job.table(T).addFiles(warehouse.dir.at('in')));
+  expect((await warehouse.rows()).map(([, p]) => p)).toEqual([null, 'ü', 'ö', 'ä']);
+});
+
 test('a filtered plan is the same from storage, from remembered bytes and from entries', async () => {
   const warehouse = await TestWarehouse.with('id int', { properties: { 'format-version': '3' } });
   const { metadata: empty } = await warehouse.load();
