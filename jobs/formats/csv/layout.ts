@@ -33,7 +33,7 @@ export interface CsvRecord {
   readonly line: number;
 }
 
-const DELIMITERS = [',', ';', '\t', '|'];
+export const DELIMITERS = [',', ';', '\t', '|'];
 const FIRST_RECORDS = 100;
 
 export function parserOptions({ delimiter, quote, escape }: Dialect) {
@@ -48,6 +48,10 @@ export function parserOptions({ delimiter, quote, escape }: Dialect) {
 }
 
 export const linesIn = (fields: readonly string[]) => 1 + countLines(fields.join());
+
+/** The lines before the data, with their ends. */
+export const linesAbove = ({ head, layout }: { head: string; layout: Layout }) =>
+  head.split(/(?<=\n|\r(?!\n))/, layout.firstLine - 1);
 
 /** Files from DOS end with Ctrl-Z. */
 export const isBlank = (field: string) => field.trim() === '' || field === '\x1a';

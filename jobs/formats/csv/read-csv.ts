@@ -4,9 +4,11 @@ import { FirnError, hasCode } from '../../../config/errors.js';
 import { type FileRows, matchName, perFileSql, type ReadRequest } from '../reader.js';
 import { reading } from '../source-file.js';
 import { openText } from '../text-file.js';
-import { type TextColumn, typeColumns } from '../typing/type-columns.js';
-import { layoutOf } from './layout.js';
+import type { Reading } from '../typing/readings.js';
+import { type TextColumn, type TextRows, typeColumns } from '../typing/type-columns.js';
+import { layoutOf, linesAbove } from './layout.js';
 import { refuseOddRows } from './odd-rows.js';
+import { hasPlainLines } from './plain-lines.js';
 import { type CsvFile, findValue, writeClean } from './records.js';
 
 const MAX_LINE_BYTES = 16 * 1024 * 1024;
@@ -61,12 +63,18 @@ function nameColumns(
   });
 }
 
-function partsSql(parts: readonly [Part, ...Part[]], { options, fileIndex }: ReadRequest): string {
+/** The columns in `parsed` have their types, and then no line repeats the header. The rest are text. */
+function partsSql(
+  parts: readonly [Part, ...Part[]],
+  { options, fileIndex }: ReadRequest,
+  parsed?: ReadonlyMap<string, Reading>,
+): string {
   const [{ layout, columns }] = parts;
   const cells = columns.map((_, index) => `c${index}`);
+  const types = columns.map((name) => parsed?.get(name)?.type ?? 'VARCHAR');
   const nulls = ['', ...(options.nullValues ?? [])].map(quoteString);
   const source = `read_csv(${pathList(parts.map(({ path }) => path))}, auto_detect = false,
-    columns = {${cells.map((cell) => `${cell}: 'VARCHAR'`).join(', ')}}, header = false,
+    columns = {${cells.map((cell, index) => `${cell}: '${types[index]}'`).join(', ')}}, header = false,
     delim = ${quoteString(layout.delimiter)}, quote = ${quoteString(layout.quote)}, escape = ${quoteString(layout.escape)},
     skip = ${layout.firstLine - 1}, nullstr = [${nulls.join(', ')}], allow_quoted_nulls = ${layout.quotesAll},
     hive_partitioning = false, compression = 'none',
@@ -74,6 +82,8 @@ function partsSql(parts: readonly [Part, ...Part[]], { options, fileIndex }: Rea
 
   const holdsSomething =
     cells.length === 1 ? 'c0 IS NOT NULL' : `trim(concat(${cells.join(', ')})) <> ''`;
+  const typed = cells.find((_, index) => types[index] !== 'VARCHAR');
+  const isFilled = typed ? `${typed} IS NOT NULL` : 'ascii(c0) > 32';
   // Files that were joined end to end repeat their header.
   const headers = layout.names.flatMap((name, index) =>
     name ? `trim(c${index}, ' \uFEFF') = ${quoteString(name)}` : [],
@@ -83,8 +93,8 @@ function partsSql(parts: readonly [Part, ...Part[]], { options, fileIndex }: Rea
   const conditions = [
     ...(options.keepBlankRows
       ? []
-      : [`CASE WHEN ascii(c0) > 32 THEN true ELSE ${holdsSomething} END`]),
-    ...(headers.length > 1
+      : [`CASE WHEN ${isFilled} THEN true ELSE ${holdsSomething} END`]),
+    ...(headers.length > 1 && !parsed
       ? [`CASE WHEN ${mayBeHeader} THEN (${headers.join(' AND ')}) IS NOT TRUE ELSE true END`]
       : []),
   ];
@@ -97,7 +107,7 @@ function partsSql(parts: readonly [Part, ...Part[]], { options, fileIndex }: Rea
 
 /** The engine counts the lines to skip in its own way if they hold quotes or odd line ends. */
 function needsCleaning({ head, layout }: CsvFile): boolean {
-  const above = head.split(/(?<=\n|\r(?!\n))/, layout.firstLine - 1);
+  const above = linesAbove({ head, layout });
   const ends = new Set(above.map((line) => /\r?\n?$/.exec(line)?.[0]));
   const odd = above.some((line) => layout.quote && line.split(layout.quote).length % 2 === 0);
   return (
@@ -152,12 +162,17 @@ export async function readCsv(
     const alike = groupBy(parts, (part) =>
       JSON.stringify([{ ...part.layout, titles: [], firstRows: [] }, part.columns]),
     );
-    const sql = [...alike.values()]
-      .map((same) => partsSql(same, request))
-      .join('\nUNION ALL BY NAME ');
+    const sqlOf = (readings?: ReadonlyMap<string, Reading>) =>
+      [...alike.values()]
+        .map((same) => partsSql(same, request, readings))
+        .join('\nUNION ALL BY NAME ');
+    const parsed: TextRows['parsed'] = async (readings) => {
+      const formsOf = (part: Part) => part.columns.map((name) => readings.get(name)?.plainForm);
+      return (await hasPlainLines(engine, parts, formsOf)) ? sqlOf(readings) : undefined;
+    };
     const also = fileIndex ? [fileIndex] : [];
     return typeColumns(
-      { sql, columns, also, locate, delimiter: originals[0]?.layout.delimiter },
+      { sql: sqlOf(), parsed, columns, also, locate, delimiter: originals[0]?.layout.delimiter },
       request,
     );
   };

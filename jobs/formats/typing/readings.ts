@@ -9,6 +9,8 @@ export interface Reading {
   fits(x: string): string;
   /** Given the text's cast: true of nearly every text that fits, and of no other. It beats a pattern. */
   readonly sure?: (x: string, cast: string) => string;
+  /** A JavaScript pattern for the usual spellings. A text that matches, and can be cast, fits. */
+  readonly plainForm?: string;
   /** For a spelling that SQL does not know: the same value as SQL spells it. */
   readonly respell?: (x: string) => string;
   /** Whether a column is of dates if none of its texts has a clock time. */
@@ -69,6 +71,22 @@ const DOUBLES: Reading = {
     ELSE ${x} IN ('NaN', 'Infinity', '-Infinity') END)`,
 };
 
+/** Spelled out, since a counted repeat takes half as long again. */
+const atMost = (count: number, set: string) => `(?!${set.repeat(count + 1)})`;
+
+/** Both have at most 17 digits that count, and at most 15 before the point. */
+const FROM_ONE = String.raw`${atMost(18, '[\\d.]')}${atMost(15, '\\d')}[1-9]\d*(?:\.\d+)?`;
+const BELOW_ONE = String.raw`0(?:\.${atMost(20, '0')}0*(?:${atMost(17, '\\d')}[1-9]\d*)?)?`;
+const PLAIN_DATE = String.raw`[1-9]\d\d\d-\d\d-\d\d`;
+
+const PLAIN_FORMS: Record<string, string> = {
+  BOOLEAN: 'true|false|True|False|TRUE|FALSE',
+  BIGINT: String.raw`-?[1-9]\d*|0`,
+  DOUBLE: String.raw`-?(?:${FROM_ONE}|${BELOW_ONE})(?:[eE][+-]?\d\d?)?`,
+  DATE: PLAIN_DATE,
+  TIMESTAMP: String.raw`${PLAIN_DATE}[ T]\d\d:\d\d:\d\d(?:\.\d{1,6})?`,
+};
+
 /** As programs write values. Narrowest first. */
 export const PLAIN_READINGS: readonly Reading[] = [
   plain('BOOLEAN', 'boolean', '(?i)true|false'),
@@ -82,7 +100,7 @@ export const PLAIN_READINGS: readonly Reading[] = [
   plain('TIMESTAMP', 'time', `${DATE}([ T]${CLOCK})?`),
   plain('TIMESTAMPTZ', 'time', String.raw`${DATE}[ T]${CLOCK}(Z| UTC|[+-]\d\d(:?\d\d)?)`),
   plain('TIME', 'time', String.raw`([01]?\d|2[0-3]):\d\d:\d\d(\.\d{1,6})?`),
-];
+].map((reading) => ({ ...reading, plainForm: PLAIN_FORMS[reading.type] }));
 
 /** Spaces of three widths, and the two apostrophes of Swiss numbers. */
 const GAPS = " \u00a0\u202f'\u2019";

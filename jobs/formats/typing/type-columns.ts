@@ -20,6 +20,8 @@ export interface TextRows extends Pick<FileRows, 'sql' | 'locate'> {
   readonly columns: readonly TextColumn[];
   readonly also?: readonly string[];
   readonly delimiter?: string;
+  /** The query with these columns in their types, if each of their texts has its `plainForm`. */
+  readonly parsed?: (readings: ReadonlyMap<string, Reading>) => Promise<string | undefined>;
 }
 
 type Request = Omit<ReadRequest, 'files'>;
@@ -32,6 +34,8 @@ interface Column extends TextColumn, Surveyed {
 }
 
 type Decisions = ReadonlyMap<Column, Decision | undefined>;
+
+type Conditions = ReadonlyMap<Column, string | undefined>;
 
 const FIRST_ROWS = 2048;
 
@@ -167,14 +171,26 @@ class Typer {
     return `SELECT ${[...selected, ...(this.rows.also ?? [])].join(', ')} FROM (${rows})`;
   }
 
+  /** The rows with as many columns as their reader can prove and parse by itself. */
+  private async parsed(decisions: Decisions, conditions: Conditions) {
+    const plain = this.open.flatMap((column) => {
+      const decision = conditions.get(column) && !column.declared && decisions.get(column);
+      const reading = decision && decision.kind === 'typed' && decision.reading;
+      return reading && reading.plainForm ? { column, reading } : [];
+    });
+    const readings = new Map(plain.map(({ column, reading }) => [column.name, reading]));
+    const isWanted = plain.length > 0 && this.request.options.inferTypes !== false;
+    const sql = isWanted ? await this.rows.parsed?.(readings) : undefined;
+    const casts = new Map(sql ? plain.map(({ column }) => [column, column.x]) : []);
+    return { sql: sql ?? this.rows.sql, casts };
+  }
+
   /** The rows, checked as they pass. Each text is cast once, for its check and its value alike. */
-  private guessed(
-    decisions: Decisions,
-    conditions: ReadonlyMap<Column, string | undefined>,
-  ): Promise<string> {
-    const casts = new Map<Column, string>();
+  private async guessed(decisions: Decisions, conditions: Conditions): Promise<string> {
+    const { sql, casts } = await this.parsed(decisions, conditions);
     const added: string[] = [];
     const checks = [...conditions].flatMap(([column, condition]) => {
+      if (casts.has(column)) return [];
       const decision = decisions.get(column);
       if (!condition || decision?.kind !== 'typed' || !decision.reading.sure)
         return condition ?? [];
@@ -184,7 +200,7 @@ class Typer {
       return `CASE WHEN ${decision.reading.sure(column.x, cast)} THEN true ELSE ${condition} END`;
     });
     const stop = raiseSql('INVALID_INPUT', "'The first rows did not tell the types'");
-    const rows = `SELECT * FROM (SELECT ${['*', ...added].join(', ')} FROM (${this.rows.sql}))
+    const rows = `SELECT * FROM (SELECT ${['*', ...added].join(', ')} FROM (${sql}))
       WHERE CASE WHEN ${checks.join(' AND ') || 'true'} THEN true ELSE ${stop} END`;
     return this.select(decisions, rows, casts);
   }
