@@ -110,7 +110,10 @@ export function equalSql(a: Value, b: Value): string {
   const [floating, exact] = isFloating(a.type) ? [a, b] : [b, a];
   const equal = `${a.sql} = ${b.sql}`;
   if (!isFloating(floating.type) || isFloating(exact.type)) return equal;
-  return `${equal} AND TRY_CAST(${floating.sql} AS ${typeSql(exact.type)}) = ${exact.sql}`;
+  const to = fieldOf({ name: '', type: exact.type })[0]?.type;
+  const cast = to?.kind === 'decimal' && checkedCast(floating.sql, floating.type, to);
+  const value = cast ? cast.value : `TRY_CAST(${floating.sql} AS ${typeSql(exact.type)})`;
+  return `${equal} AND ${value} = ${exact.sql}`;
 }
 
 /** SQL for the start of a sentence about a value. */

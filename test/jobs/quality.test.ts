@@ -89,6 +89,8 @@ test.for([
   ['ReferentialIntegrity "k" "other.k" = 0', '2', "'word'"],
   ['ReferentialIntegrity "k" "other.k" = 1', "'2'", '2'],
   ['ReferentialIntegrity "k" "other.k" = 0', '9007199254740993', '9007199254740992::DOUBLE'],
+  ['ReferentialIntegrity "k" "other.k" = 1', '1.1::DOUBLE', '1.1::DECIMAL(38, 18)'],
+  ['ReferentialIntegrity "k" "other.k" = 0', '1.1::DOUBLE', '1.100000000000000001'],
   ['ColumnValues "k" < "2024-01-01 10:00:00"', "DATE '2024-01-01'", '0'],
   ['ColumnValues "k" in ["2024-01-01"]', "DATE '2024-01-01'", '0'],
 ] as const)('%s holds of %s, where the other has %s', async ([rule, own, other]) => {

@@ -91,6 +91,14 @@ function convert(x: string, from: DuckDBType, to: PrimitiveType): CheckedCast | 
     case 'int':
     case 'long':
     case 'decimal':
+      if (family === 'floating' && to.kind === 'decimal' && to.scale > 0) {
+        // By arithmetic, 1.1 would become 1.100000000000000128.
+        const spelled = `TRY_CAST(${x}::VARCHAR AS ${sqlType(to)})`;
+        return {
+          value: spelled,
+          checks: [`TRY_CAST(${spelled}::VARCHAR AS ${from.toString()}) = ${x}`],
+        };
+      }
       return numeric ? reversible : undefined;
     case 'uuid':
       return family === 'bytes' ? plain : undefined;

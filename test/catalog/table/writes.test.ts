@@ -54,6 +54,20 @@ test('a value that would change on its way in is refused, and the table is uncha
   expect(filesUnder(before.metadata.location)).toHaveLength(1);
 });
 
+test('a double goes into a decimal as it is spelled', async () => {
+  const doubles = 'SELECT unnest([1e-7, 1.1, 123456.789, 123456789]::DOUBLE[]) AS d';
+  const warehouse = await TestWarehouse.with('d decimal(38, 18)', {}, doubles);
+  expect((await warehouse.rows(T, "rtrim(d::VARCHAR, '0')")).flat()).toEqual([
+    '0.0000001',
+    '1.1',
+    '123456.789',
+    '123456789.',
+  ]);
+  await expect(warehouse.write('SELECT 1.2345e-17 AS d')).rejects.toMatchObject(
+    coded('VALUE_DOES_NOT_FIT'),
+  );
+});
+
 test('partition values stay text in paths', async () => {
   const values = [
     '../../up',
