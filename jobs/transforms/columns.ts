@@ -69,7 +69,7 @@ export const splitString = transform({
   options: z.object({
     path: pathOption,
     pattern,
-    name: nameOption.optional().describe('The default replaces the text'),
+    name: nameOption.optional().describe("The default is the text's own name"),
   }),
   keepsRows: true,
   build(stage, { path, name, ...options }, rows) {

@@ -15,6 +15,7 @@ import {
   type Output,
   selectList,
   selectSql,
+  named,
 } from '../frame/values.js';
 import { flattened } from './fields.js';
 import { nameOption, pathOption, pathsOption, somePathsOption, transform } from './transform.js';
@@ -116,7 +117,7 @@ export const explode = transform({
     path: pathOption,
     name: nameOption
       .optional()
-      .describe("For the item, or a map's value. The default replaces the list"),
+      .describe("For the item, or a map's value. The default is the list's own name"),
     key: nameOption.default('key').describe("For a map's key"),
     index: nameOption.optional().describe("A column for the item's place, from 0"),
     keepEmpty: z
@@ -127,6 +128,11 @@ export const explode = transform({
   main: 'path',
   build(stage, { path, name, key, index, keepEmpty }, rows) {
     const { sql, type } = listAt(rows, path, { mapToo: true });
+    const other = isMap(type) && key === 'key' && named(rows.columns, key);
+    if (other && other.name !== valueAt(rows, path).name)
+      stage.note(
+        `The keys of ${path} replace the column ${other.name}; to keep both, give another key`,
+      );
     const items = isMap(type) ? `map_values(${sql})` : sql;
     const unnested = (list: string) =>
       `unnest(${keepEmpty ? `CASE WHEN len(${list}) > 0 THEN ${list} ELSE [NULL] END` : list})`;

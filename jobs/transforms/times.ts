@@ -10,7 +10,7 @@ import { nameOption, pathOption, transform } from './transform.js';
 
 const MICROSECONDS = { seconds: 1_000_000, milliseconds: 1000, microseconds: 1 };
 
-const name = nameOption.optional().describe('The default replaces the field');
+const name = nameOption.optional().describe("The default is the field's own name");
 const zone = z.string().min(1).default('UTC').describe('Such as `Europe/Paris`');
 
 /** SQL for an instant, which is null where the value is none. */

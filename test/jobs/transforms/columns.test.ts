@@ -104,6 +104,15 @@ test('the result for a nested field replaces the column of its name, with a note
     expect(notes?.join()).toContain(`s.${name} replaces the column ${name}`);
 });
 
+test("a map's keys replace a column named key, with a note", async () => {
+  const warehouse = await TestWarehouse.open();
+  const { notes } = await warehouse.job(async (job) => {
+    const rows = await job.sql("SELECT 1 AS key, MAP {'a': 2} AS m").explode('m').collect();
+    expect(rows).toEqual([{ key: 'a', m: 2 }]);
+  });
+  expect(notes?.join()).toContain('The keys of m replace the column key');
+});
+
 test('SQL that fails on some row is traced to its line in the chain', async () => {
   const failing = withFrames((of) =>
     of({ t: 'x1' })
