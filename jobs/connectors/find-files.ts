@@ -3,10 +3,11 @@ import { relative, resolve } from 'node:path';
 import picomatch from 'picomatch';
 import { glob } from 'tinyglobby';
 import { partitionOf } from '../../catalog/format/hive-folders.js';
+import { errnoOf, isMissing } from '../../catalog/storage/local-disk.js';
 import { isS3, localPathOf } from '../../catalog/storage/location.js';
 import type { FileInfo, LocalFiles, Storage } from '../../catalog/storage/storage.js';
 import { mapParallel } from '../../config/collections.js';
-import { FirnError } from '../../config/errors.js';
+import { FirnError, problemOf } from '../../config/errors.js';
 import { filesInFolder, isData } from '../formats/local-files.js';
 import type { SourceFile } from '../formats/source-file.js';
 
@@ -21,12 +22,19 @@ export const absolute = (given: string) =>
     ? given.replace(/^\w+/, 's3').replace(/\/+$/, '')
     : resolve(localPathOf(given) ?? given);
 
+/** Only a file that is not there may be passed over. A long pattern is no file's name. */
+const statOf = (path: string) =>
+  stat(path).catch((cause: unknown) => {
+    if (isMissing(cause) || errnoOf(cause) === 'ENAMETOOLONG') return undefined;
+    throw new FirnError('STORAGE_FAILED', `Cannot read ${path}: ${problemOf(cause)}`, { cause });
+  });
+
 export async function restat(
   storage: Storage,
   { name }: Pick<FoundFile, 'name'>,
 ): Promise<Omit<FileInfo, 'location'> | undefined> {
   if (isS3(name)) return storage.stat(name);
-  const found = await stat(name).catch(() => undefined);
+  const found = await statOf(name);
   return found?.isFile() ? { sizeBytes: found.size, modifiedMs: found.mtimeMs } : undefined;
 }
 
@@ -71,7 +79,7 @@ async function listed(storage: Storage, base: string, pattern?: string): Promise
       files.push(file);
     return files;
   }
-  if (!(await stat(base).catch(() => undefined))?.isDirectory()) return [];
+  if (!(await statOf(base))?.isDirectory()) return [];
   const names = pattern
     ? await glob([pattern, `${pattern}/**`], {
         cwd: base,

@@ -1,3 +1,4 @@
+import type { EngineColumn } from '../../catalog/engine/engine.js';
 import { quoteIdentifier, readParquetSql } from '../../catalog/engine/sql-text.js';
 import { parseParquetLayout } from '../../catalog/format/parquet-schema.js';
 import { readFooterBytes } from '../../catalog/table/parquet-files.js';
@@ -22,9 +23,11 @@ export async function readParquet({
     described.push({ ...file, index, layout });
   }
   const parts = [];
+  const fileColumns = new Map<number, EngineColumn[]>();
   for (const same of groupBy(described, ({ layout }) => layout).values()) {
     const source = readParquetSql(same.map(({ path }) => path));
     const columns = await reading(same[0], () => engine.describe(`FROM ${source}`));
+    for (const { index } of same) fileColumns.set(index, columns);
     // Renamed by position, since a column of the user's may be called file_index.
     const selected = [
       ...columns.map(({ name }, index) => `c${index} AS ${quoteIdentifier(name)}`),
@@ -33,5 +36,5 @@ export async function readParquet({
     const sql = `SELECT ${selected.join(', ')} FROM ${source} AS f(${columns.map((_, index) => `c${index}`).join(', ')})`;
     parts.push({ from: `(${sql})`, columns: await engine.describe(sql) });
   }
-  return { sql: unionSql(parts, { choices }) };
+  return { sql: unionSql(parts, { choices }), fileColumns };
 }

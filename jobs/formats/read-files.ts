@@ -1,5 +1,11 @@
+import { VARCHAR } from '@duckdb/node-api';
+import { raiseSql } from '../../catalog/engine/engine-errors.js';
+import type { EngineColumn } from '../../catalog/engine/engine.js';
 import { quoteIdentifier, quoteString } from '../../catalog/engine/sql-text.js';
 import { FirnError } from '../../config/errors.js';
+import { convert, shownSql } from '../frame/convert.js';
+import { fieldOf } from '../frame/types.js';
+import { named } from '../frame/values.js';
 import { readAvro } from './avro/read-avro.js';
 import { readCsv } from './csv/read-csv.js';
 import { readJson } from './json/read-json.js';
@@ -42,6 +48,38 @@ export async function partitionsSql(request: ReadRequest, keys: readonly string[
   return (await typeColumns(rows, { engine, declared, hints, note, options })).sql;
 }
 
+/** A column of the files, with the folder's value for those that lack it. Undefined if none does. */
+function completedSql(
+  { files }: ReadRequest,
+  { fileColumns }: FileRows,
+  column: EngineColumn,
+  fileIndex: string,
+): string | undefined {
+  const texts = files.map(({ partition = {} }, index) => {
+    const lacks = !named(fileColumns?.get(index) ?? [column], column.name);
+    const key = Object.keys(partition).find(
+      (each) => each.toLowerCase() === column.name.toLowerCase(),
+    );
+    return lacks && key ? partition[key] : undefined;
+  });
+  if (texts.every((text) => typeof text !== 'string')) return undefined;
+  const text = perFileSql(
+    texts.map((each) => (typeof each === 'string' ? quoteString(each) : 'NULL')),
+    fileIndex,
+  );
+  const [field] = fieldOf(column);
+  const { sql, fits = 'true' } = field
+    ? convert({ sql: text, type: VARCHAR }, field.type)
+    : { sql: 'NULL', fits: 'false' };
+  const where = ` is a folder's, and does not fit the type that other files give it`;
+  const misfit = raiseSql(
+    'VALUE_DOES_NOT_FIT',
+    `${shownSql(text, column.name)} || ${quoteString(where)}`,
+  );
+  const name = quoteIdentifier(column.name);
+  return `CASE WHEN ${text} IS NULL THEN ${name} WHEN ${fits} THEN ${sql} ELSE ${misfit} END AS ${name}`;
+}
+
 /** A query for the rows of some files, with a column for each key of their `key=value` folders. */
 export async function readFiles(
   format: FileFormat,
@@ -79,8 +117,13 @@ export async function readFiles(
         fileIndex,
       )} AS ${quoteIdentifier(fileColumn)}`,
     );
+  const completed =
+    allKeys.length === keys.length
+      ? []
+      : own.flatMap((column) => completedSql(request, rows, column, fileIndex) ?? []);
+  const replaced = completed.length > 0 ? ` REPLACE (${completed.join(', ')})` : '';
   return {
     ...rows,
-    sql: `SELECT ${[`* EXCLUDE (${fileIndex})`, ...added].join(', ')} FROM (${rows.sql})`,
+    sql: `SELECT ${[`* EXCLUDE (${fileIndex})${replaced}`, ...added].join(', ')} FROM (${rows.sql})`,
   };
 }

@@ -23,6 +23,8 @@ export interface ReadRequest {
   readonly choices?: boolean;
   /** With it, types may come from the first rows, and the query throws if a later row differs. */
   readonly guess?: boolean;
+  /** With it, files that hold no record give no rows and the columns of `hints`, and are no error. */
+  readonly mayBeEmpty?: boolean;
   /** A column to add, with the place of each row's file in `files`. */
   readonly fileIndex?: string;
   /** Takes a record that is left out. Without it, such a record is an error. */
@@ -35,6 +37,8 @@ export interface FileRows {
   readonly sql: string;
   /** Where reading has counted them anyway. */
   readonly rowCount?: number;
+  /** For a format whose files declare them: the columns of each file, by its place in `files`. */
+  readonly fileColumns?: ReadonlyMap<number, readonly { readonly name: string }[]>;
   /** Such as `a.csv, line 3, column 2`. */
   readonly locate?: (column: string, value: string) => Promise<string | undefined>;
 }

@@ -1,4 +1,4 @@
-import { existsSync, readFileSync, utimesSync } from 'node:fs';
+import { existsSync, readFileSync, symlinkSync, utimesSync } from 'node:fs';
 import { relative } from 'node:path';
 import avro from 'avsc';
 import * as xlsx from '@e965/xlsx';
@@ -142,6 +142,39 @@ test('patterns, exclusions and folder filters choose files', async () => {
     expect(await read('y=1', { fileColumn: 'file' })).toEqual([
       { n: 0n, file: dir.at('in [x]/y=1/a.json') },
     ]);
+  });
+});
+
+test.for(['csv', 'parquet', 'avro'] as const)(
+  "a folder's value stands in for a column that only some %s files have",
+  async (format) => {
+    const warehouse = await TestWarehouse.open();
+    const write = (folder: string, sql: string) =>
+      warehouse.job((job) => job.sql(sql).writeFiles(warehouse.dir.at('in', folder), { format }));
+    const read = () => warehouse.job((job) => job.read[format](warehouse.dir.at('in')).writeTo(T));
+    await write('day=1', 'SELECT 1 AS id');
+    await write('day=2', 'FROM (VALUES (2, 5), (3, NULL)) t(id, day)');
+    await read();
+    expect(await warehouse.rows(T, 'id::INT, day::INT')).toEqual([
+      [1, 1],
+      [2, 5],
+      [3, null],
+    ]);
+    await write('day=1.5', 'SELECT 4 AS id');
+    await expect(read()).rejects.toMatchObject(coded('VALUE_DOES_NOT_FIT', '"1.5" of day'));
+  },
+);
+
+test('a linked folder is read once, and a file that cannot be examined is not passed over', async () => {
+  await withFrames(async (_, job, { dir }) => {
+    dir.write('in/new/a.json', '{"n": 1}');
+    dir.write('archive/b.json', '{"n": 2}');
+    const links = { old: 'archive', older: 'archive', latest: 'in/new', up: '', gone: 'none' };
+    for (const [name, target] of Object.entries(links))
+      symlinkSync(dir.at(target), dir.at('in', name));
+    expect(await sorted(job.read.json(dir.at('in')))).toEqual([{ n: 1n }, { n: 2n }]);
+    symlinkSync(dir.at('in/loop'), dir.at('in/loop'));
+    await expect(job.read.json(dir.at('in')).count()).rejects.toThrow('in/loop');
   });
 });
 

@@ -188,5 +188,6 @@ export async function readAvro({
     const sql = `SELECT *${fileIndex ? `, ${index} AS ${fileIndex}` : ''} FROM ${table}`;
     parts.push({ from: `(${sql})`, columns: await engine.describe(sql) });
   }
-  return { sql: unionSql(parts, { choices }) };
+  const fileColumns = new Map(parts.map(({ columns }, index) => [index, columns]));
+  return { sql: unionSql(parts, { choices }), fileColumns };
 }

@@ -1,3 +1,4 @@
+import { sqlType } from '../../../catalog/engine/engine-types.js';
 import { pathList, quoteIdentifier, quoteString } from '../../../catalog/engine/sql-text.js';
 import { groupBy } from '../../../config/collections.js';
 import { FirnError, hasCode } from '../../../config/errors.js';
@@ -105,6 +106,13 @@ function partsSql(
   return `SELECT ${selected.join(', ')} FROM ${source} WHERE ${conditions.join(' AND ') || 'true'}`;
 }
 
+function noRowsSql({ hints = [], fileIndex }: ReadRequest): string {
+  const columns = hints.map(
+    ({ name, type }) => `NULL::${sqlType(type)} AS ${quoteIdentifier(name)}`,
+  );
+  return `SELECT ${[...columns, ...(fileIndex ? [`0 AS ${fileIndex}`] : [])].join(', ')} WHERE false`;
+}
+
 /** The engine counts the lines to skip in its own way if they hold quotes or odd line ends. */
 function needsCleaning({ head, layout }: CsvFile): boolean {
   const above = linesAbove({ head, layout });
@@ -131,13 +139,14 @@ export async function readCsv(
   const originals: Part[] = [];
   for (const [index, source] of files.entries()) {
     const text = await openText(source, engine.scratchPath('text'), options.encoding);
-    if (files.length > 1 && text.head.trim() === '') continue;
+    if ((files.length > 1 || request.mayBeEmpty) && text.head.trim() === '') continue;
     const file = { ...text, layout: await reading(text, () => layoutOf(text, options)) };
     await refuseOddRows(file, options);
     originals.push({ ...file, index, columns: nameColumns(file, columns, request) });
     for (const title of file.layout.titles)
       note(`Passed over a line above the header of ${file.name}: ${title}`);
   }
+  if (originals.length === 0 && request.mayBeEmpty) return { sql: noRowsSql(request) };
   if (originals.length === 0)
     throw new FirnError('INVALID_INPUT', `${files[0]?.name} is empty, and so are the others`);
 
@@ -158,7 +167,10 @@ export async function readCsv(
     }
     return undefined;
   };
-  const read = (parts: readonly Part[]) => {
+  const fileColumns = new Map(
+    originals.map((part) => [part.index, part.columns.map((name) => ({ name }))]),
+  );
+  const read = async (parts: readonly Part[]): Promise<FileRows> => {
     const alike = groupBy(parts, (part) =>
       JSON.stringify([{ ...part.layout, titles: [], firstRows: [] }, part.columns]),
     );
@@ -171,10 +183,11 @@ export async function readCsv(
       return (await hasPlainLines(engine, parts, formsOf)) ? sqlOf(readings) : undefined;
     };
     const also = fileIndex ? [fileIndex] : [];
-    return typeColumns(
+    const rows = await typeColumns(
       { sql: sqlOf(), parsed, columns, also, locate, delimiter: originals[0]?.layout.delimiter },
       request,
     );
+    return { ...rows, fileColumns };
   };
 
   const parts: Part[] = [];

@@ -78,7 +78,7 @@ async function noteMissingPath(
   { engine, note }: ReadRequest,
   files: readonly TextFile[],
   jsonPath: string,
-) {
+): Promise<boolean> {
   const at = (path: string) => `json_extract(v, ${quoteString(path)})`;
   const lacks = jsonPath.includes('*')
     ? `len(${at(jsonPath)}) = 0 AND coalesce(${at(jsonPath.replace(/(\.+|\[)\*.*/s, ''))}::VARCHAR, '') NOT IN ('[]', '{}')`
@@ -90,6 +90,7 @@ async function noteMissingPath(
     note(
       `${counted(Number(count), 'document')} had nothing at ${jsonPath} and gave no rows, the first in ${files[Number(first)]?.name}`,
     );
+  return Boolean(count);
 }
 
 interface JsonOrigin {
@@ -119,12 +120,14 @@ export async function readJson(
     },
   );
   const known = declared.length > 0 ? declared : hints;
+  const lacksPath = options.jsonPath && (await noteMissingPath(request, files, options.jsonPath));
   const structure: Structure =
-    found.kind === 'null' && known.length > 0 && !options.jsonPath
+    found.kind === 'null' &&
+    known.length > 0 &&
+    (!options.jsonPath || (request.mayBeEmpty && !lacksPath))
       ? { kind: 'struct', members: known.map(({ name }) => [name, { kind: 'null' }]) }
       : found;
   requireObjects(structure, request);
-  if (options.jsonPath) await noteMissingPath(request, files, options.jsonPath);
   if (mayRepeatKeys)
     await noteRepeatedKey(engine, recordsSql(files, options.jsonPath, 'json'), found, request.note);
 
