@@ -6,6 +6,7 @@ import { FirnError } from '../../config/errors.js';
 import { clearest } from '../../config/shapes.js';
 import { NODE_TYPES, type NodeType } from './node-types.js';
 import { hasPlaceholder, mapTexts, placeholderInQuotes } from './option-texts.js';
+import { roundedNumbersIn } from './rounded-numbers.js';
 
 /** A node's only frame, or one of its collection. */
 export interface Reference {
@@ -144,6 +145,8 @@ export function checkGraph(source: string): { graph?: Graph; problems: GraphProb
     problems.push({ node, line, column, problem });
   };
   for (const { pos, message } of document.errors) reportAt(pos[0], message);
+  for (const { range, source } of roundedNumbersIn(document))
+    reportAt(range?.[0] ?? 0, `${source} would be rounded; put it in quotes`);
   if (problems.length > 0) return { problems };
 
   const content: unknown = document.toJS();

@@ -100,10 +100,11 @@ export const useSql = (sql: string, limit = 1000, revision?: unknown) =>
     gcTime: 0,
   });
 
-/** Waits for a run, and throws its error. */
+/** Waits for a run, or for the one that took its place, and throws its error. */
 export async function finished(started: RunJson): Promise<RunJson> {
   let run = started;
   while (!run.endedAt) run = await call<RunJson>('GET', `${path`/runs/${run.id}`}?waitMs=20000`);
+  if (run.retriedBy) return finished(await call<RunJson>('GET', path`/runs/${run.retriedBy}`));
   if (run.error) throw new ApiError(run.error.code, run.error.message);
   return run;
 }

@@ -15,6 +15,7 @@ test.for<[object[], RegExp]>([
     [node('Filter', { condition: 'a', limit: 1 })],
     /^9:12 x There is no option limit; Filter has condition/,
   ],
+  [[node('Limit', { count: 2n ** 53n + 1n })], /^8:12 .*9007199254740993 would be rounded/],
   [[node('Limit', { count: 'ten' })], /^8:12 x count: .*expected number/],
   [
     [node('ApplyMapping', { mappings: [{ from: 'a', type: 'lung' }] })],

@@ -1,4 +1,5 @@
-import { parse, stringify } from 'yaml';
+import { parseDocument, stringify } from 'yaml';
+import { roundedNumbersIn } from '../../../jobs/graph/rounded-numbers.js';
 
 /** A graph while it is being drawn. Every change gives a new one, which is what undo relies on. */
 
@@ -24,7 +25,9 @@ type Written = {
 /** Undefined for a text that cannot be drawn. */
 export function parseDraft(source: string): Draft | undefined {
   try {
-    const { nodes, ...rest } = parse(source, { logLevel: 'error' }) as Written;
+    const document = parseDocument(source, { logLevel: 'error' });
+    if (document.errors.length > 0 || roundedNumbersIn(document).length > 0) return undefined;
+    const { nodes, ...rest } = document.toJS() as Written;
     const own = nodes.map(({ id, type, input = [], position, ...options }) => ({
       id,
       type,
