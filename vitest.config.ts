@@ -15,6 +15,8 @@ export default defineConfig({
           testTimeout: 60_000,
           hookTimeout: 60_000,
           maxWorkers: 2,
+          // Loading the engine and the source afresh for each file would take a minute in all.
+          isolate: false,
         },
       },
       {
