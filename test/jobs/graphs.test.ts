@@ -15,7 +15,6 @@ test.for<[object[], RegExp]>([
     [node('Filter', { condition: 'a', limit: 1 })],
     /^9:12 x There is no option limit; Filter has condition/,
   ],
-  [[node('Limit', { count: 2n ** 53n + 1n })], /^8:12 .*9007199254740993 would be rounded/],
   [[node('Limit', { count: 'ten' })], /^8:12 x count: .*expected number/],
   [
     [node('ApplyMapping', { mappings: [{ from: 'a', type: 'lung' }] })],
@@ -106,4 +105,13 @@ test("an argument in a connection's condition is left for the connection to plac
   expect(script).toContain("query: job.arg('all')");
   expect(script).toContain("where: sql.remote`a = '${job.arg('a')}'`");
   expect(script).toContain('{ defineJob, sql }');
+});
+
+test('a whole number that a double would change is refused, and one that it keeps is not', () => {
+  const problemsWith = (value: bigint) =>
+    checkGraph(yaml(node('FillMissingValues', { path: 'a', value }))).problems;
+  expect(problemsWith(2n ** 53n + 1n)).toMatchObject([
+    { line: 9, problem: '9007199254740993 would be rounded; put it in quotes' },
+  ]);
+  expect(problemsWith(-(2n ** 63n))).toEqual([]);
 });
