@@ -1,6 +1,7 @@
 import type { Predicate } from '../format/predicate.js';
 import type { TableName } from '../format/table-name.js';
 import type { Field } from '../format/types.js';
+import { joinLocation } from '../storage/location.js';
 import type { DataContext, OpenScan } from './scan/open-scan.js';
 
 /** Data that Firn describes and does not own. It has no snapshots, and Iceberg clients do not see it. */
@@ -67,6 +68,9 @@ export interface ExternalSource {
   readonly table: ExternalTable;
   open(context: DataContext, filter: Predicate): Promise<ExternalScan>;
 }
+
+export const partitionFolder = (source: ExternalFiles, { path, location }: ExternalPartition) =>
+  location ?? (path ? joinLocation(source.location, path) : source.location);
 
 export const locationOf = ({ source }: Pick<ExternalDefinition, 'source'>) =>
   source.kind === 'files' ? source.location : `${source.connection}:${source.table}`;

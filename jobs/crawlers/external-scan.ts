@@ -7,14 +7,14 @@ import { valuesMayMatch } from '../../catalog/format/pruning.js';
 import { tableNameText } from '../../catalog/format/table-name.js';
 import { isPrimitive } from '../../catalog/format/types.js';
 import { parseValueText } from '../../catalog/format/value-text.js';
-import { joinLocation } from '../../catalog/storage/location.js';
 import type { Storage } from '../../catalog/storage/storage.js';
-import type {
-  ExternalFiles,
-  ExternalPartition,
-  ExternalScan,
-  ExternalSource,
-  ExternalTable,
+import {
+  type ExternalFiles,
+  type ExternalPartition,
+  type ExternalScan,
+  type ExternalSource,
+  type ExternalTable,
+  partitionFolder,
 } from '../../catalog/table/external-table.js';
 import { type DataContext, noRowsSql } from '../../catalog/table/scan/open-scan.js';
 import { mapParallel, sumOf } from '../../config/collections.js';
@@ -44,9 +44,6 @@ function mayMatch(
     return text === '' ? undefined : parseValueText(field.type, text);
   });
 }
-
-export const partitionFolder = (source: ExternalFiles, { path, location }: ExternalPartition) =>
-  location ?? (path ? joinLocation(source.location, path) : source.location);
 
 /** The files that some partitions have now. */
 export async function filesOf(

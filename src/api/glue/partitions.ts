@@ -15,9 +15,8 @@ import {
   onEntry,
 } from '../../../catalog/store/annotations.js';
 import type { Db } from '../../../catalog/store/store.js';
-import type { ExternalPartition } from '../../../catalog/table/external-table.js';
+import { type ExternalPartition, partitionFolder } from '../../../catalog/table/external-table.js';
 import { mapParallel } from '../../../config/collections.js';
-import { partitionFolder } from '../../../jobs/crawlers/external-scan.js';
 import { alreadyThere, GlueError, inBatch, notFound } from './errors.js';
 import { chosenFolder, externalToGlue } from './external-tables.js';
 import { type FoundTable, type OnTable, requireTable } from './names.js';
