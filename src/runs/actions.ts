@@ -9,6 +9,7 @@ import type { Action } from '../../jobs/workflows/specs.js';
 import type { OptimizerKind } from '../../optimizers/option-list.js';
 import { listPolicies, type MaintainedTable, policyFinder } from '../../optimizers/policies.js';
 import { findDefinition } from '../definitions/store.js';
+import { BOOKMARK_OPTION, bookmarksAskedBy } from './bookmark-option.js';
 import type { NewRun } from './run-records.js';
 import { usageOf } from './usage.js';
 
@@ -68,7 +69,7 @@ async function plan(db: Db, action: Action, args: Record<string, string>): Promi
       kind: 'job',
       name: action.job,
       args: { ...defaultArgs, ...args, ...fixedArgs },
-      bookmarks,
+      bookmarks: BOOKMARK_OPTION in fixedArgs ? bookmarks : (bookmarksAskedBy(args) ?? bookmarks),
       streaming,
     } as const;
     return { task, timeoutMs: await timeoutOf(db, job, msOf(action.timeout)) };

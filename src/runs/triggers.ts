@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import { ancestorsOf, headOf } from '../../catalog/format/table-metadata.js';
 import { parseTableName } from '../../catalog/format/table-name.js';
 import { findEntry } from '../../catalog/service/entries.js';
@@ -14,7 +15,8 @@ import {
   saveState,
 } from '../definitions/store.js';
 import { runOfAction } from './actions.js';
-import { activeRuns, insertRun, targetOf } from './run-records.js';
+import { activeRuns, insertRun, isDryRun, targetOf, taskOf } from './run-records.js';
+import type { Task } from './task.js';
 
 /** A firing's runs, and the record that it has fired, always commit together. */
 
@@ -25,6 +27,17 @@ type Cause = Partial<
 type Files = Pick<CatalogService, 'files'>;
 
 const KEPT_EVENT_IDS = 1000;
+
+/** What a task does, but for the arguments that each firing gives anew. */
+function workOf(task: Task, firingArgs: Record<string, string>) {
+  const args = Object.entries('args' in task ? task.args : {});
+  return {
+    kind: task.kind,
+    target: targetOf(task),
+    args: Object.fromEntries(args.filter(([name]) => !Object.hasOwn(firingArgs, name))),
+    options: 'options' in task ? task.options : {},
+  };
+}
 
 /** With `coalesce`, an action whose run from an earlier firing is still queued gets no second. */
 export async function fire(
@@ -45,9 +58,11 @@ export async function fire(
       { ...spec.args, ...action.args, ...args },
       runTimeout,
     );
-    if (waiting.some(({ kind, target }) => kind === run.task.kind && target === targetOf(run.task)))
-      continue;
-    runs.push(await insertRun(trx, { ...run, triggerName: name }));
+    const work = workOf(run.task, args);
+    const own = waiting.findIndex((each) => isDeepStrictEqual(workOf(taskOf(each), args), work));
+    // A queued run stands for one action only.
+    if (own >= 0) waiting.splice(own, 1);
+    else runs.push(await insertRun(trx, { ...run, triggerName: name }));
   }
   return runs;
 }
@@ -113,7 +128,7 @@ async function fireIfDue(
     await fire(trx, due as Trigger, args, runTimeout, { coalesce: true });
   } else if (
     !(await activeRuns(trx, { kind: 'crawler', target: due.name })).some(
-      ({ state }) => state === 'queued',
+      (run) => run.state === 'queued' && !isDryRun(taskOf(run)),
     )
   )
     await insertRun(trx, {

@@ -11,6 +11,7 @@ import {
   moveRun,
   type RunState,
   runToJson,
+  taskOf,
 } from '../../src/runs/run-records.js';
 import { fireDueTriggers, fireEvent } from '../../src/runs/triggers.js';
 import { startWorkflow } from '../../src/runs/workflow-runs.js';
@@ -96,6 +97,61 @@ test('a monthly schedule fires once a month, and a paused one not at all', async
     fired.push(...(await taken()).map(({ kind, trigger }) => `${kind} ${trigger}`));
   }
   expect(fired).toEqual(['job trigger', 'crawler schedule', 'job trigger', 'crawler schedule']);
+});
+
+test('a queued run stands only for its own action, and a dry run for no crawl', async () => {
+  const { declare, tick, end, catalog, warehouse } = await system();
+  const { db } = catalog;
+  const schedule = '0 0 * * *';
+  await declare('trigger', 't', {
+    schedule,
+    actions: [
+      ...['x', 'y'].map((region) => ({ job: 'a', args: { region } })),
+      ...[2, 3].map((n) => ({ optimizer: 'compaction', table: T, options: { minInputFiles: n } })),
+    ],
+  });
+  await declare('crawler', 'c', {
+    schedule,
+    namespace: 'raw',
+    targets: [{ path: warehouse.dir.path }],
+  });
+  await insertRun(db, { task: { kind: 'crawler', name: 'c', dryRun: true }, timeoutMs: 1 });
+  await tick(Date.now() + DAY_MS);
+  for (const run of await activeRuns(db))
+    if (/"region":"y"|"minInputFiles":3/.test(run.task)) await end(run);
+  await tick(Date.now() + 2 * DAY_MS);
+  const queued = (await activeRuns(db)).map((run) => {
+    const { region, minInputFiles } = runToJson(run).options as Record<string, string | undefined>;
+    return String(region ?? minInputFiles ?? run.trigger);
+  });
+  expect(queued.sort()).toEqual(['2', '3', 'manual', 'schedule', 'x', 'y']);
+});
+
+test("Glue's bookmark option holds for the job of an action or a node, unless the job has fixed it", async () => {
+  const { declare, catalog } = await system();
+  const { db } = catalog;
+  const option = (mode: string) => ({ 'job-bookmark-option': `job-bookmark-${mode}` });
+  const job = { fileName: 'j.js', source: '', code: '', bookmarks: 'disable' };
+  await declare('job', 'a', job);
+  await declare('job', 'b', { ...job, fixedArgs: option('disable') });
+  await declare('trigger', 't', {
+    event: 'e',
+    actions: [
+      { job: 'a', args: option('enable') },
+      { job: 'a', args: option('unknown') },
+      { job: 'b', args: option('enable') },
+    ],
+  });
+  await declare('workflow', 'w', { nodes: { n: { job: 'a', args: option('pause') } } });
+  const task = { kind: 'workflow', name: 'w', args: {} } as const;
+  await startWorkflow(db, await insertRun(db, { task, timeoutMs: 1 }), 1);
+  const runs = [
+    ...(await activeRuns(db, { kind: 'job' })),
+    ...(await fireEvent(db, await listDefinitions(db, 'trigger'), { args: {} }, 1000)),
+  ];
+  expect(runs.map(taskOf)).toMatchObject(
+    ['pause', 'enable', 'disable', 'disable'].map((bookmarks) => ({ bookmarks })),
+  );
 });
 
 test('conditions fire when all, or any, hold for the latest runs', async () => {

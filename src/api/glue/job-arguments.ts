@@ -1,3 +1,4 @@
+import { BOOKMARK_OPTION, MODES_BY_OPTION } from '../../runs/bookmark-option.js';
 import { chosen, mapKeys } from './operation.js';
 
 /** Glue writes an argument as `--name`, and Firn as `name`. */
@@ -10,12 +11,6 @@ export const argsOf = (given?: Arguments) => mapKeys(given, (key) => key.replace
 export const argumentsOf = (args?: Arguments, given: Arguments = {}) =>
   mapKeys(args, (key) => (Object.hasOwn(given, key) ? key : `--${key}`));
 
-const MODES = {
-  'job-bookmark-enable': 'enable',
-  'job-bookmark-disable': 'disable',
-  'job-bookmark-pause': 'pause',
-} as const;
-
-export function bookmarksIn({ 'job-bookmark-option': option }: Arguments) {
-  return option === undefined ? undefined : chosen(MODES, option, '--job-bookmark-option');
+export function bookmarksIn({ [BOOKMARK_OPTION]: option }: Arguments) {
+  return option === undefined ? undefined : chosen(MODES_BY_OPTION, option, `--${BOOKMARK_OPTION}`);
 }

@@ -1,7 +1,7 @@
 import type { Action as GlueAction, Condition, Trigger } from '@aws-sdk/client-glue';
 import { parseDuration } from '../../../config/units.js';
 import type { Action, TriggerSpec } from '../../../jobs/workflows/specs.js';
-import { argsOf, argumentsOf } from './job-arguments.js';
+import { argsOf, argumentsOf, bookmarksIn } from './job-arguments.js';
 import { chosen, invalid, keyOf, unsupported, type Wire } from './operation.js';
 import { minutesText } from './run-states.js';
 
@@ -28,6 +28,11 @@ export const actionOf = ({
   args: job && Arguments ? argsOf(Arguments) : undefined,
   timeout: minutesText(Timeout),
 });
+
+/** For a request that gives them. A trigger that is already stored is never refused. */
+export function checkActions(actions: readonly Wire<GlueAction>[] = []): void {
+  for (const { JobName, Arguments } of actions) if (JobName) bookmarksIn(argsOf(Arguments));
+}
 
 export const conditionOf = ({
   JobName: job,

@@ -22,6 +22,7 @@ import { type Call, type Input, invalid, type Operations } from './operation.js'
 import {
   actionOf,
   causeOf,
+  checkActions,
   conditionOf,
   type GlueTrigger,
   isActive,
@@ -135,6 +136,7 @@ const change = (call: Call, name: string, given: Partial<GlueTrigger>) =>
   changing(call, async () => {
     const after = { ...(await requireTrigger(call, name)), ...defined(given), Name: name };
     const cause = causeOf(after);
+    checkActions(given.Actions);
     if (given.Actions ?? given.Predicate) await requireSubjects(call, after);
     if (after.WorkflowName && (await workflowOf(call.db, name)))
       return rewire(call, after.WorkflowName, name, after);
@@ -190,6 +192,7 @@ export const TRIGGER_OPERATIONS: Operations = {
       if (await findTrigger(call.db, Name)) throw alreadyThere(`trigger ${Name}`);
       const trigger: GlueTrigger = { ...given, State: StartOnCreation ? 'ACTIVATED' : 'CREATED' };
       const spec = { ...specOf(trigger), actions: Actions.map(actionOf) };
+      checkActions(Actions);
       await requireSubjects(call, trigger);
       await (WorkflowName
         ? rewire(call, WorkflowName, Name, trigger, Tags)

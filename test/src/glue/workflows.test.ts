@@ -37,6 +37,15 @@ test('triggers start and stop, and those of a workflow are its graph', async () 
     ),
   ).toMatch(NOT_FOUND);
 
+  const mistyped = {
+    Actions: [{ JobName: 'first', Arguments: { '--job-bookmark-option': 'on' } }],
+  };
+  for (const storing of [
+    () => glue.createTrigger({ Name: 'x', Type: 'ON_DEMAND', ...mistyped }),
+    () => glue.updateTrigger({ Name, TriggerUpdate: mistyped }),
+  ])
+    expect(await refusalOf(storing())).toMatch(/--job-bookmark-option is on/);
+
   const WorkflowName = 'flow';
   for (const each of [WorkflowName, 'spare']) await glue.createWorkflow({ Name: each });
   await glue.updateWorkflow({
