@@ -20,6 +20,7 @@ import { parseTransform } from '../../../catalog/format/transforms.js';
 import {
   LAST_ADDED,
   type TableDefinition,
+  type TableRequirement,
   type TableUpdate,
 } from '../../../catalog/format/updates.js';
 import { fromWire } from '../../../catalog/format/wire.js';
@@ -38,13 +39,16 @@ import { createTable, registerTable, requireInPlace } from '../../../catalog/ser
 import { annotate, findAnnotated, onEntry } from '../../../catalog/store/annotations.js';
 import { schemaUpdates } from '../../../catalog/table/commit/alter-table.js';
 import { defineTable } from '../../../catalog/table/table-definition.js';
-import { FirnError } from '../../../config/errors.js';
+import { FirnError, hasCode } from '../../../config/errors.js';
+import { requireUnusedIds } from './column-ids.js';
 import { columnsOf, fieldsOf } from './hive-types.js';
 import { keep, keptOn } from './kept.js';
 import { CATALOG_ID, type FoundTable } from './names.js';
 import { type Call, type Input, invalid, seconds, unsupported, type Wire } from './operation.js';
 
 type Given = Wire<TableInput>;
+
+const MAX_ATTEMPTS = 10;
 
 export const isIceberg = (given?: Pick<Given, 'Parameters'>) =>
   given?.Parameters?.table_type?.toUpperCase() === 'ICEBERG';
@@ -240,6 +244,43 @@ function updatesOf(
   throw invalid(`The action ${Action} is unknown, or lacks its member`);
 }
 
+/** All of a table that updates are built on. */
+const requirementsOf = (table: TableMetadata): TableRequirement[] => [
+  ...(table.tableUuid ? [{ type: 'assert-table-uuid', uuid: table.tableUuid } as const] : []),
+  { type: 'assert-current-schema-id', currentSchemaId: table.currentSchemaId },
+  { type: 'assert-last-assigned-field-id', lastAssignedFieldId: table.lastColumnId },
+  { type: 'assert-last-assigned-partition-id', lastAssignedPartitionId: table.lastPartitionId },
+];
+
+/** Without a version to hold to, updates that lose a race are checked and built again. */
+async function commitUpdates(
+  { db, catalog }: Call,
+  name: TableName,
+  asked: readonly Wire<IcebergTableUpdate>[],
+  baseVersion?: number,
+): Promise<void> {
+  const checking = withRider(catalog, async (trx) => {
+    if (baseVersion !== undefined && (await findEntry(trx, name))?.commits !== baseVersion)
+      throw new FirnError(
+        'COMMIT_CONFLICT',
+        `${tableNameText(name)} is no longer at version ${baseVersion}`,
+      );
+  });
+  for (let attempt = 1; ; attempt++) {
+    const entry = await requireEntry(db, 'table', name);
+    const { metadata } = await catalog.files.read(entry.metadata_location);
+    const updates = asked.flatMap((update) => updatesOf(metadata, update));
+    requireUnusedIds(metadata, updates);
+    try {
+      await commitTables(checking, [{ name, requirements: requirementsOf(metadata), updates }]);
+      return;
+    } catch (error) {
+      const mayRetry = baseVersion === undefined && attempt < MAX_ATTEMPTS;
+      if (!mayRetry || !hasCode(error, 'COMMIT_CONFLICT')) throw error;
+    }
+  }
+}
+
 export async function updateIceberg(
   call: Call,
   { name, entry }: FoundTable,
@@ -249,18 +290,8 @@ export async function updateIceberg(
   const { db, catalog } = call;
   const { TableInput: given, UpdateOpenTableFormatInput: open } = input;
   if (open) {
-    const { metadata } = await catalog.files.read(entry.metadata_location);
-    const updates = (open.UpdateIcebergInput?.UpdateIcebergTableInput.Updates ?? []).flatMap(
-      (update) => updatesOf(metadata, update),
-    );
-    const checking = withRider(catalog, async (trx) => {
-      if (baseVersion !== undefined && (await findEntry(trx, name))?.commits !== baseVersion)
-        throw new FirnError(
-          'COMMIT_CONFLICT',
-          `${tableNameText(name)} is no longer at version ${baseVersion}`,
-        );
-    });
-    return void (await commitTables(checking, [{ name, requirements: [], updates }]));
+    const asked = open.UpdateIcebergInput?.UpdateIcebergTableInput.Updates ?? [];
+    return commitUpdates(call, name, asked, baseVersion);
   }
   const location = given?.Parameters?.metadata_location;
   if (!location || !isIceberg(given))

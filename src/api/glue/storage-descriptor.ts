@@ -36,6 +36,12 @@ export function descriptorOf({ format, options }: FileKind): Descriptor {
   return { InputFormat, OutputFormat, SerdeInfo: { SerializationLibrary, Parameters } };
 }
 
+/** To Hive, a number that fits a byte is the code of a character. */
+function delimiterOf(text: string): string {
+  const isCode = /^\d{1,3}$/.test(text) && Number(text) < 128;
+  return isCode ? String.fromCharCode(Number(text)) : text;
+}
+
 /** A format that Firn does not read is stored all the same; a query then refuses it by name. */
 export function kindOf(
   descriptor: Descriptor,
@@ -53,10 +59,13 @@ export function kindOf(
   const said = serde ?? told.classification ?? InputFormat ?? 'unknown';
   const format = /parquet|avro|json|csv|lazysimple|orc/i.exec(said)?.[0].toLowerCase() ?? said;
   if (format !== 'csv' && format !== 'lazysimple') return { format, options: {} };
+  const footerLines = Number(told['skip.footer.line.count']) || 0;
+  if (footerLines > 1)
+    return { format: `csv with a skip.footer.line.count of ${footerLines}`, options: {} };
   const dialect =
     format === 'lazysimple'
       ? {
-          delimiter: told['field.delim'] ?? '\x01',
+          delimiter: delimiterOf(told['field.delim'] ?? told['serialization.format'] ?? '1'),
           quote: '',
           nullValues: [told['serialization.null.format'] ?? '\\N'],
         }
@@ -67,7 +76,7 @@ export function kindOf(
         };
   const skipped = {
     skipLines: Number(told['skip.header.line.count']) || 0,
-    skipLast: told['skip.footer.line.count'] === '1',
+    skipLast: footerLines === 1,
   };
   return {
     format: 'csv',

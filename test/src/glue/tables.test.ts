@@ -187,6 +187,57 @@ test('an external table has versions, and keeps its partitions through them', as
   ]).toEqual([['2', '1'], [PartitionValues]]);
 });
 
+test("a new column cannot take a dropped column's Id, even in a race with the drop", async () => {
+  await daemon.write('shop.people', "SELECT 'a' AS id, 'hidden' AS secret, 'x' AS extra");
+  const { location: Location } = await daemon.table('shop.people');
+  const update = (...fields: [number, string][]) => {
+    const Fields = [[1, 'id'] as const, ...fields].map(([Id, Name]) => ({
+      Id,
+      Name,
+      Type: 'string',
+      Required: false,
+    }));
+    return glue.updateTable({
+      DatabaseName,
+      Name: 'people',
+      UpdateOpenTableFormatInput: {
+        UpdateIcebergInput: {
+          UpdateIcebergTableInput: { Updates: [{ Schema: { Fields }, Location }] },
+        },
+      },
+    });
+  };
+  await update([3, 'extra']);
+  expect(await refusalOf(update([2, 'note']))).toMatch(/note has the Id 2.*secret.*above 3/);
+  await update([2, 'secret'], [3, 'extra']);
+  expect(await daemon.sql('SELECT secret FROM shop.people')).toEqual([{ secret: 'hidden' }]);
+  // Whichever goes first, the drop of the Id 3 is final.
+  await Promise.all([update(), update([3, 'renamed']).catch(() => undefined)]);
+  expect(await daemon.sql('FROM shop.people')).toEqual([{ id: 'a' }]);
+  await Promise.all([update([4, 'note']), update([4, 'note'])]);
+  expect(await daemon.sql('FROM shop.people')).toEqual([{ id: 'a', note: null }]);
+});
+
+test("Hive's delimiters and footers are read as Hive reads them, or refused by name", async () => {
+  const read = async (Name: string, Parameters: Record<string, string>, text: string) => {
+    daemon.dir.write(`${Name}/a.txt`, text);
+    const { StorageDescriptor: given } = textTable(daemon, Name);
+    const StorageDescriptor = { ...given, SerdeInfo: { ...given?.SerdeInfo, Parameters } };
+    await glue.createTable({ DatabaseName, TableInput: { Name, StorageDescriptor } });
+    return daemon.sql(`FROM shop.${Name}`);
+  };
+  expect([
+    await read('plain', {}, '1\x01a\n'),
+    await read('commas', { 'serialization.format': ',' }, '1,a\n'),
+    await read('tabs', { 'serialization.format': '9' }, '1\ta\n'),
+    await read('both', { 'field.delim': '124', 'serialization.format': '1' }, '1|a\n'),
+    await read('footer', { 'field.delim': ',', 'skip.footer.line.count': '1' }, '1,a\n2,b\n'),
+  ]).toEqual(Array(5).fill([{ id: '1', note: 'a' }]));
+  await expect(
+    read('footers', { 'field.delim': ',', 'skip.footer.line.count': '2' }, '1,a\n2,b\n3,c\n'),
+  ).rejects.toThrow('skip.footer.line.count of 2');
+});
+
 test('every operation of these groups has been exercised', () => {
   expect(unexercised('tables')).toEqual([]);
 });
