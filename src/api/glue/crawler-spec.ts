@@ -100,16 +100,15 @@ async function targetsOf(call: Call, given: Targets): Promise<CrawlTarget[]> {
   return targets;
 }
 
+const depthsOf = (targets: readonly CrawlTarget[] = []) =>
+  targets.flatMap(({ path }) => path?.replace(/^\w+:/, '').split('/').filter(Boolean).length ?? []);
+
 /** Glue counts from the bucket, which is 1, and Firn from the target. */
 function tableLevelOf(
   level: number | undefined,
   targets: readonly CrawlTarget[],
 ): number | undefined {
-  const depths = new Set(
-    targets.flatMap(
-      ({ path }) => path?.replace(/^\w+:/, '').split('/').filter(Boolean).length ?? [],
-    ),
-  );
+  const depths = new Set(depthsOf(targets));
   const [depth] = depths;
   if (level === undefined || depth === undefined) return undefined;
   if (depths.size === 1 && level >= depth) return level - depth;
@@ -128,11 +127,12 @@ function queueUrlOf(arn?: string): string | undefined {
   return name ? `${endpoint.replace(/\/$/, '')}/${account}/${name}` : arn;
 }
 
-/** What is not given stays as it is in `before`. */
+/** What is not given stays as it is in `before`, which cannot say all that its Configuration did. */
 export async function crawlerSpecOf(
   call: Call,
   given: GivenCrawler,
   before: Partial<CrawlerSpec> = {},
+  keptConfiguration?: string,
 ) {
   const {
     Targets,
@@ -148,15 +148,20 @@ export async function crawlerSpecOf(
   const {
     Grouping,
     CrawlerOutput: { Tables },
-  } = configurationOf(given.Configuration);
+  } = configurationOf(given.Configuration ?? keptConfiguration);
   // Glue says this in two members, and an update may give either alone.
   const behavior = UpdateBehavior
     ? chosen(UPDATES, UpdateBehavior, 'UpdateBehavior')
     : before.onSchemaChange;
   const onlyAdds =
-    given.Configuration === undefined
+    given.Configuration === undefined && before.onSchemaChange !== 'log'
       ? before.onSchemaChange === 'add-columns'
       : Tables.AddOrUpdateBehavior === 'MergeNewColumns';
+  const level = Grouping.TableLevelConfiguration;
+  // A level that has been set by another route since is counted from the paths, whichever they are.
+  const countsFromBucket =
+    level !== undefined &&
+    depthsOf(before.targets).every((depth) => level - depth === before.tableLevel);
   return {
     ...before,
     targets,
@@ -173,9 +178,10 @@ export async function crawlerSpecOf(
       ? chosen(DELETIONS, DeleteBehavior, 'DeleteBehavior')
       : before.onDelete,
     onSchemaChange: behavior === 'log' ? 'log' : onlyAdds ? 'add-columns' : 'update',
+    ...(Targets && countsFromBucket && { tableLevel: tableLevelOf(level, targets) }),
     ...(given.Configuration !== undefined && {
       combineCompatible: Grouping.TableGroupingPolicy === 'CombineCompatibleSchemas',
-      tableLevel: tableLevelOf(Grouping.TableLevelConfiguration, targets),
+      tableLevel: tableLevelOf(level, targets),
       maxTables: Tables.TableThreshold,
     }),
   };

@@ -93,7 +93,7 @@ async function update(
     call,
     { kind, name },
     {
-      spec: await crawlerSpecOf(call, given, stored.spec),
+      spec: await crawlerSpecOf(call, given, stored.spec, kept.Configuration),
       given: { ...kept, ...schedule, ...given, Version: (kept.Version ?? 1) + 1 } as object,
     },
   );

@@ -83,12 +83,18 @@ async function sourceOf(call: Call, given: Given, before?: ExternalFiles): Promi
   const partitions = held.map((each) =>
     isInPlace ? each : { location: `${before?.location}/${each.path}`, ...each },
   );
+  const kind = kindOf(descriptor, Parameters);
+  // Hive's terms cannot say which files a crawler passed over, so in one place those stay out.
+  const kept = isInPlace ? before : undefined;
+  const hasSameFiles =
+    kept?.format === kind.format && isDeepStrictEqual(partitionKeys, kept.partitionKeys);
   return {
     kind: 'files',
     location,
-    ...kindOf(descriptor, Parameters),
-    exclude: [],
-    root: location,
+    ...kind,
+    ...(hasSameFiles && kept.endings && { endings: kept.endings }),
+    exclude: kept?.exclude ?? [],
+    root: kept?.root ?? location,
     partitionKeys,
     folderColumns: partitionKeys,
     partitions:

@@ -139,6 +139,7 @@ test('an update of a crawler changes only the half of its schema policy that it 
     [{ Configuration: '{}' }, 'update'],
     [{ SchemaChangePolicy: { UpdateBehavior: 'LOG' } }, 'log'],
     [{ Configuration: merging }, 'log'],
+    [{ SchemaChangePolicy: { UpdateBehavior: 'UPDATE_IN_DATABASE' } }, 'add-columns'],
   ] as const) {
     await glue.updateCrawler({ Name, ...change });
     expect([change, (await daemon.api('GET', `/crawlers/${Name}`)).onSchemaChange]).toEqual([
@@ -146,6 +147,42 @@ test('an update of a crawler changes only the half of its schema policy that it 
       policy,
     ]);
   }
+});
+
+test("a table level counts from the bucket when only a crawler's targets change", async () => {
+  const Name = 'levels';
+  const at = (Path: string) => ({ S3Targets: [{ Path }] });
+  const depth = daemon.dir.path.split('/').filter(Boolean).length;
+  const Configuration = JSON.stringify({ Grouping: { TableLevelConfiguration: depth + 3 } });
+  await glue.createCrawler({
+    Name,
+    Role,
+    Configuration,
+    Targets: at(`file://${daemon.dir.at('a')}`),
+  });
+  await glue.updateCrawler({ Name, Targets: at(`file://${daemon.dir.at('a', 'b')}`) });
+  expect((await daemon.api('GET', `/crawlers/${Name}`)).tableLevel).toBe(1);
+});
+
+test('files that a crawler passed over stay out of a table that is described anew in its place', async () => {
+  const [DatabaseName, Name] = ['found', 'sales'];
+  daemon.dir.write('sales/a.csv', 'id,note\n1,kept\n');
+  daemon.dir.write('sales/draft.csv', 'id,note\n2,excluded\n');
+  const S3Targets = [{ Path: `file://${daemon.dir.at(Name)}`, Exclusions: ['draft*'] }];
+  await glue.createCrawler({ Name, Role, DatabaseName, Targets: { S3Targets } });
+  await glue.startCrawler({ Name });
+  await lastRun(daemon, Name);
+  daemon.dir.write('sales/notes.md', 'id,note\n3,of another kind\n');
+  const { StorageDescriptor } = (await glue.getTable({ DatabaseName, Name })).Table ?? {};
+  const SerdeInfo = {
+    ...StorageDescriptor?.SerdeInfo,
+    Parameters: { 'skip.header.line.count': '1' },
+  };
+  await glue.updateTable({
+    DatabaseName,
+    TableInput: { Name, StorageDescriptor: { ...StorageDescriptor, SerdeInfo } },
+  });
+  expect(await daemon.sql('SELECT note FROM found.sales')).toEqual([{ note: 'kept' }]);
 });
 
 test('every operation of these groups has been exercised', () => {
