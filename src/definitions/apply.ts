@@ -56,7 +56,11 @@ interface Prepared extends Reference {
   save(trx: Db): Promise<void>;
 }
 
-async function prepareJob({ access }: Parts, name: string, given: object): Promise<Prepared> {
+async function prepareJob(
+  { access, catalog }: Parts,
+  name: string,
+  given: object,
+): Promise<Prepared> {
   const job = asCreatedBy(
     access,
     await jobRowOf(name, checked(jobShape, given, 'INVALID_ARGUMENT', 'member')),
@@ -67,7 +71,7 @@ async function prepareJob({ access }: Parts, name: string, given: object): Promi
     name,
     after: compared(job),
     before: (trx) => findJob(trx, name).then((row) => row && compared(row)),
-    save: (trx) => storeJob(trx, access, job),
+    save: (trx) => storeJob({ ...catalog, db: trx }, access, job),
   };
 }
 

@@ -1,6 +1,7 @@
 import { z } from 'zod';
+import { ownersOf } from '../../catalog/service/folders.js';
+import type { CatalogService } from '../../catalog/service/service.js';
 import type { JobRow } from '../../catalog/store/schema.js';
-import type { Db } from '../../catalog/store/store.js';
 import { FirnError } from '../../config/errors.js';
 import { durationText } from '../../config/shapes.js';
 import { formatDuration, parseDuration } from '../../config/units.js';
@@ -93,15 +94,31 @@ export function asCreatedBy(access: Access, job: JobRow): JobRow {
 export const requireMayChange = (access: Access, job?: JobRow) =>
   access.requireRoles(settingsOf(job).roles);
 
+type Stores = Pick<CatalogService, 'db' | 'storage'>;
+
+/** The daemon reads a script with its own rights, and shows what it finds, so no table's file may pass for one. */
+export async function requireMayReadScript(
+  { db, storage }: Stores,
+  access: Access,
+  location: string,
+): Promise<void> {
+  if (access.isAdmin) return;
+  for (const owner of await ownersOf(db, await storage.identify(location)))
+    access.require('read', owner);
+}
+
 /** In a transaction. */
 export async function storeJob(
-  trx: Db,
+  { db: trx, storage }: Stores,
   access: Access,
   job: JobRow,
   { replace = true } = {},
 ): Promise<void> {
-  requireMayChange(access, await findJob(trx, job.name));
-  const { usageProfile } = settingsOf(job);
+  const before = await findJob(trx, job.name);
+  requireMayChange(access, before);
+  const { usageProfile, scriptLocation } = settingsOf(job);
+  if (scriptLocation !== undefined && scriptLocation !== settingsOf(before).scriptLocation)
+    await requireMayReadScript({ db: trx, storage }, access, scriptLocation);
   if (usageProfile) await requireDefinition(trx, 'usage-profile', usageProfile);
   await requireWithinProfile(trx, job);
   await saveJob(trx, job, { replace });

@@ -1,9 +1,9 @@
 import { basename } from 'node:path';
 import type { Job, JobUpdate } from '@aws-sdk/client-glue';
-import { ownersOf } from '../../../catalog/service/folders.js';
 import { mapParallel } from '../../../config/collections.js';
 import { hasCode } from '../../../config/errors.js';
 import { listJobs, requireJob, runtimeOf, settingsOf } from '../../../jobs/definitions.js';
+import { requireMayReadScript } from '../../definitions/jobs.js';
 import { findEach, unlessMissing } from './errors.js';
 import { argsOf, argumentsOf, bookmarksIn } from './job-arguments.js';
 import { declare, keptOn, on, pageOfTagged, type Tags, undeclare } from './kept.js';
@@ -60,7 +60,7 @@ async function store(
     command,
     'Command.Name',
   );
-  if (ScriptLocation) await requireMayRead(call, ScriptLocation);
+  if (ScriptLocation) await requireMayReadScript(call.catalog, call.access, ScriptLocation);
   const own = before && {
     fileName: before.file_name,
     source: before.source,
@@ -88,12 +88,6 @@ async function store(
   };
   const { CreatedOn = seconds(Date.now()) } = await keptOn<Wire<Job>>(call.db, on({ kind, name }));
   await declare(call, { kind, name }, { spec, given: { ...given, CreatedOn } as object, isNew });
-}
-
-/** A job's source is shown to all who may run jobs, so no table's file may pass for one. */
-async function requireMayRead({ db, catalog, access }: Call, location: string): Promise<void> {
-  for (const owner of await ownersOf(db, await catalog.storage.identify(location)))
-    access.require('read', owner);
 }
 
 async function jobToGlue({ db, access }: Call, name: string): Promise<Wire<Job>> {

@@ -56,7 +56,9 @@ export function jobRoutes(app: App, { db, runs, catalog }: Services): void {
     async ({ params: { job: name }, body, access }) => {
       const { replace, ...given } = body;
       const job = asCreatedBy(access, await jobRowOf(name, given, await findJob(db, name)));
-      await db.transaction().execute((trx) => storeJob(trx, access, job, { replace }));
+      await db
+        .transaction()
+        .execute((trx) => storeJob({ ...catalog, db: trx }, access, job, { replace }));
       return jobToJson(job);
     },
   );
@@ -74,7 +76,7 @@ export function jobRoutes(app: App, { db, runs, catalog }: Services): void {
       db.transaction().execute(async (trx) => {
         const before = await requireJob(trx, name);
         const job = asCreatedBy(access, { ...before, ...changedSettings(before, body) });
-        await storeJob(trx, access, job);
+        await storeJob({ ...catalog, db: trx }, access, job);
         return jobToJson(job);
       }),
   );
