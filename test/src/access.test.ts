@@ -144,7 +144,13 @@ test('a change whose subject is in its body is refused like any other, and so is
     { namespace: ['hr'], name: 'pay' },
   ];
   const raw = `file://${admin.dir.at('raw')}`;
+  const scriptLocation = `${(await admin.table('hr.pay')).location}/data/a.js`;
+  const reading = { fileName: 'a.js', source: '', code: '', scriptLocation };
+  await writer.api('PUT', '/jobs/own', { ...reading, scriptLocation: `${raw}/a.js` });
   const refused: Parameters<TestDaemon['request']>[] = [
+    ['PUT', '/api/v1/jobs/reading', reading],
+    ['PATCH', '/api/v1/jobs/own', { scriptLocation }],
+    ['POST', '/api/v1/apply', { declarations: [{ kind: 'job', name: 'reading', ...reading }] }],
     ['POST', '/v1/tables/rename', { source: other, destination: { ...own, name: 'mine' } }],
     ['POST', '/api/v1/tables/shop.people/rename', { to: 'hr.people' }],
     [
@@ -214,6 +220,23 @@ test("a job has its role's rights, only the secrets and connections that it decl
     });
   expect((await writer.ended((await preview(writer)).id)).error?.code).toBe('FORBIDDEN');
   expect(await statusOf(writer, 'GET', `/api/v1/runs/${(await preview(admin)).id}`)).toBe(403);
+});
+
+test("a preview that has a job's name cannot reach the job's bookmarks", async () => {
+  await admin.api('PUT', '/jobs/twin.js', { fileName: 'twin.js', source: '', code: '' });
+  const source = `export default async (job) => {
+    const url = ${JSON.stringify(admin.url)} + '/api/v1/runs/' + job.runId + '/bookmarks';
+    const headers = { authorization: 'Bearer ' + process.env.FIRN_TOKEN, 'content-type': 'application/json' };
+    const body = JSON.stringify({ base: '', head: 'h', entries: [] });
+    const replies = [await fetch(url, { headers }), await fetch(url, { method: 'PUT', headers, body })];
+    throw new Error((await Promise.all(replies.map((reply) => reply.text()))).join());
+  };`;
+  const { id } = await writer.api<RunJson>('POST', '/previews', { fileName: 'twin.js', source });
+  const { target, error } = await writer.ended(id);
+  expect([target, error?.message]).toEqual([
+    'twin.js',
+    expect.stringMatching(/is not one of a job.*is not one of a job/s),
+  ]);
 });
 
 test("a workflow's resumed run says who resumed it", async () => {

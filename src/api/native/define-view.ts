@@ -15,7 +15,7 @@ import { withUniqueNames } from '../../../catalog/sql/run-query.js';
 import { OWN_DIALECT, QUERY_COLUMNS_PROPERTY } from '../../../catalog/sql/view-sql.js';
 import type { Access } from '../../auth/access.js';
 import type { Services } from '../../services.js';
-import { queryableTables } from './sql.js';
+import { queryableTables } from './queryable-tables.js';
 
 /** Replacing a view keeps what other engines' dialects say of it. */
 export async function defineView(

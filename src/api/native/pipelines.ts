@@ -16,13 +16,13 @@ import {
   type App,
   duration,
   nameParams as params,
+  runParams,
   tableName,
   texts,
   workingDir,
 } from './shared.js';
 
 const args = argsShape.default({});
-const runParams = z.object({ run: z.string() });
 const TEST_TIMEOUT_MS = 120_000;
 
 /** What sets connections, crawlers, triggers, workflows and blueprints going. */

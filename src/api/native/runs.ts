@@ -7,9 +7,8 @@ import { durationText } from '../../../config/shapes.js';
 import { parseDuration } from '../../../config/units.js';
 import { countRuns } from '../../runs/run-figures.js';
 import type { Services } from '../../services.js';
-import { type App, instant, tableName } from './shared.js';
+import { type App, instant, runParams as params, tableName } from './shared.js';
 
-const params = z.object({ run: z.string() });
 const count = z.coerce.number().int().min(0);
 
 const filterShape = z.object({

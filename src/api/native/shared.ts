@@ -8,6 +8,7 @@ import { FirnError } from '../../../config/errors.js';
 import { durationText, parsedBy } from '../../../config/shapes.js';
 import { parseDuration } from '../../../config/units.js';
 import type { Access } from '../../auth/access.js';
+import { moduleMembers } from '../../definitions/kinds.js';
 
 export type App = FastifyInstance<
   Server,
@@ -23,10 +24,8 @@ export const tableName = parsedBy(parseTableName)
 export const tableParams = z.object({ table: tableName });
 export const jobParams = z.object({ job: z.string() });
 export const nameParams = z.object({ name: z.string() });
-export const workingDir = z
-  .string()
-  .optional()
-  .describe('what relative paths count from, if the daemon has this folder');
+export const runParams = z.object({ run: z.string() });
+export const { workingDir } = moduleMembers;
 export const texts = z.record(z.string(), z.string());
 export const terms = z.array(z.string().min(1));
 export const flag = z.stringbool().default(false);

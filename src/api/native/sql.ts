@@ -3,19 +3,13 @@ import { Readable } from 'node:stream';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { LRUCache } from 'lru-cache';
 import { z } from 'zod';
-import { type TableName, tableNameText } from '../../../catalog/format/table-name.js';
-import { findEntry } from '../../../catalog/service/entries.js';
-import { findExternalTable } from '../../../catalog/service/external-tables.js';
-import { localWarehouse } from '../../../catalog/service/local-catalog.js';
 import type { QueryResult } from '../../../catalog/sql/query-result.js';
 import { RESULT_FORMATS, type ResultFormat } from '../../../catalog/sql/result-formats.js';
-import type { TableReader } from '../../../catalog/table/catalog.js';
 import { type ErrorJson, errorToJson, FirnError } from '../../../config/errors.js';
 import { formatDuration } from '../../../config/units.js';
-import type { Access } from '../../auth/access.js';
 import type { Services } from '../../services.js';
+import { queryableTables } from './queryable-tables.js';
 import type { App } from './shared.js';
-import { storedConnection } from './workers.js';
 
 /** A result up to this size is complete before its reply starts, so its failure is a plain error. */
 const HELD_BYTES = 1024 * 1024;
@@ -27,36 +21,6 @@ const body = z.strictObject({
   sql: z.string().min(1),
   format: z.enum(Object.keys(RESULT_FORMATS) as ResultFormat[]).default('json'),
 });
-
-/** All that a query inside the daemon can name. A view reads with the rights of whoever queries it. */
-export function queryableTables(services: Services, access: Access): TableReader {
-  const findConnection = async (name: string) => {
-    const stored = await storedConnection(services, name);
-    if (stored.code === undefined) return stored;
-    throw new FirnError(
-      'UNSUPPORTED',
-      `The connector of ${name} is code of your own, which runs in jobs and never in the daemon`,
-    );
-  };
-  const { catalog } = localWarehouse(services.catalog);
-  // A name is tried in several readings, as `a.b.files` is, so one that is nothing must not end the query.
-  const readable = async (name: TableName, missing: 'TABLE_NOT_FOUND' | 'VIEW_NOT_FOUND') => {
-    if (access.may('read', name)) return name;
-    if (await findEntry(services.db, name)) access.require('read', name);
-    throw new FirnError(missing, `Table does not exist: ${tableNameText(name)}`);
-  };
-  return {
-    loadTable: async (name) => catalog.loadTable(await readable(name, 'TABLE_NOT_FOUND')),
-    loadView: async (name) => catalog.loadView(await readable(name, 'VIEW_NOT_FOUND')),
-    async findExternal(name) {
-      const table = await findExternalTable(services.db, name);
-      if (!table) return undefined;
-      access.require('read', name);
-      const { externalSource } = await import('../../../jobs/crawlers/external-scan.js');
-      return externalSource(table, findConnection);
-    },
-  };
-}
 
 const headerJson = (value: unknown) =>
   JSON.stringify(value).replace(

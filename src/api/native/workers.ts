@@ -8,37 +8,31 @@ import { isInside } from '../../../catalog/storage/location.js';
 import { FirnError } from '../../../config/errors.js';
 import type { Report } from '../../../config/report.js';
 import { bookmarkChangeShape, loadBookmarks } from '../../../jobs/bookmarks/store.js';
-import { parseConnectionUrl } from '../../../jobs/connectors/connections/spec.js';
 import type { CrawlChange } from '../../../jobs/crawlers/crawl.js';
 import type { Part } from '../../../optimizers/compaction/parts.js';
 import { applyDeclarations, applyShape } from '../../definitions/apply.js';
-import { findDefinition, requireDefinition } from '../../definitions/store.js';
 import { storageOptions } from '../../runs/engine-settings.js';
 import { applyCrawl, crawlStateOf } from '../../runs/crawler-runs.js';
-import type { StoredConnectionJson } from '../../runs/daemon-lookups.js';
 import type { PartStatus } from '../../runs/compaction-helpers.js';
 import { recordCommit, stageBookmarks } from '../../runs/run-commits.js';
 import { requireRun, taskOf } from '../../runs/run-records.js';
 import type { Services } from '../../services.js';
-import { type App, nameParams, tableParams } from './shared.js';
+import { storedConnection } from './queryable-tables.js';
+import { type App, nameParams, runParams as params, tableParams } from './shared.js';
 
-const params = z.object({ run: z.string() });
 const PART_WAIT_MS = 1000;
-
-/** With its secrets still sealed. */
-export async function storedConnection(
-  { db, settings }: Services,
-  name: string,
-): Promise<StoredConnectionJson> {
-  const { spec } = await requireDefinition(db, 'connection', name);
-  const connector = await findDefinition(db, 'connector', parseConnectionUrl(spec.url).scheme);
-  return { spec, keyFile: settings.secretKeyFile, code: connector?.spec.code };
-}
 
 /** What Firn's own workers and shell call. These routes are no part of the public API. */
 export function workerRoutes(app: App, services: Services): void {
   const { db, holds, catalog, settings, runs, storageAccess } = services;
   const hidden = <Body extends z.ZodType>(body: Body) => ({ schema: { hide: true, params, body } });
+
+  /** A preview, a job and a crawler may all have one name, so a run's target alone says too little. */
+  async function ownName(id: string, kind: 'job' | 'crawler'): Promise<string> {
+    const run = await requireRun(db, id);
+    if (run.kind === kind) return run.target;
+    throw new FirnError('INVALID_ARGUMENT', `The run ${id} is not one of a ${kind}`);
+  }
 
   app.put(
     '/runs/:run/hold',
@@ -54,10 +48,11 @@ export function workerRoutes(app: App, services: Services): void {
   );
 
   app.get('/runs/:run/bookmarks', { schema: { hide: true, params } }, async (request) =>
-    loadBookmarks(db, (await requireRun(db, request.params.run)).target),
+    loadBookmarks(db, await ownName(request.params.run, 'job')),
   );
 
   app.put('/runs/:run/bookmarks', hidden(bookmarkChangeShape), async (request) => {
+    await ownName(request.params.run, 'job');
     await stageBookmarks(db, request.params.run, request.body);
     return {};
   });
@@ -75,14 +70,14 @@ export function workerRoutes(app: App, services: Services): void {
     withRider(catalog, (trx) => recordCommit(trx, run, { counts: true, last: true }));
 
   app.get('/runs/:run/crawl', { schema: { hide: true, params } }, async (request) =>
-    crawlStateOf(db, (await requireRun(db, request.params.run)).target),
+    crawlStateOf(db, await ownName(request.params.run, 'crawler')),
   );
 
   app.put(
     '/runs/:run/crawl',
     hidden(z.custom<CrawlChange>()),
     async ({ params: { run }, body }) => {
-      const { target } = await requireRun(db, run);
+      const target = await ownName(run, 'crawler');
       await transact(lastCommitOf(run), (trx) => applyCrawl(trx, target, body));
       return {};
     },
