@@ -1,8 +1,7 @@
 import { Counter, Gauge, Histogram, Registry } from 'prom-client';
 import type { RunRow } from '../catalog/store/schema.js';
-import type { Db } from '../catalog/store/store.js';
+import { type OutlookParts, suspendedOptimizers } from './runs/outlook.js';
 import { ACTIVE_STATES } from './runs/run-records.js';
-import { MAX_FAILURES } from './runs/schedules.js';
 
 type Sample = readonly [labels: Record<string, string>, value: number];
 
@@ -24,7 +23,8 @@ export class Metrics {
     'kind',
   ]);
 
-  constructor(db: Db) {
+  constructor(parts: OutlookParts) {
+    const { db } = parts;
     const count = db.fn.countAll<number>().as('count');
     this.gauge('firn_runs_active', 'Runs that have not ended', ['state'], async () => {
       const rows = await db
@@ -52,20 +52,7 @@ export class Metrics {
       'firn_optimizers_suspended',
       'Optimizers that failed too often in a row',
       [],
-      async () =>
-        (
-          await db
-            .selectFrom('schedules')
-            .select(count)
-            .where('failures', '>=', MAX_FAILURES)
-            // A policy that is changed or switched off ends the suspensions under it.
-            .where(
-              'policy_set_at_ms',
-              'in',
-              db.selectFrom('policies').select('set_at_ms').where('enabled', '=', 1),
-            )
-            .execute()
-        ).map((row) => [{}, row.count]),
+      async () => [[{}, (await suspendedOptimizers(parts, Date.now())).length]],
     );
     this.gauge('process_resident_memory_bytes', 'Resident memory', [], () => [
       [{}, process.memoryUsage.rss()],

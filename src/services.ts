@@ -69,7 +69,8 @@ export async function wire(
     }),
     isHeldElsewhere: cluster && isHeld,
   };
-  const metrics = new Metrics(db);
+  const catalogs = new Catalogs({ catalog, settings, log });
+  const metrics = new Metrics({ db, settings, catalogs });
   const parts = {
     settings,
     log,
@@ -83,7 +84,7 @@ export async function wire(
   };
   return {
     ...parts,
-    catalogs: new Catalogs(parts),
+    catalogs,
     runs: new RunQueue({ ...parts, onEnded: (run) => metrics.runEnded(run) }),
     authenticator: new Authenticator(parts),
     storageAccess: new StorageAccess(parts),

@@ -1,11 +1,14 @@
 import { pino } from 'pino';
 import { expect, test, vi } from 'vitest';
+import { parseTableName } from '../../catalog/format/table-name.js';
+import { dropTable } from '../../catalog/service/dropped-tables.js';
+import { listEntries, renameEntry } from '../../catalog/service/entries.js';
 import { loadSettings } from '../../config/settings.js';
 import { parseDuration } from '../../config/units.js';
 import { listPolicies } from '../../optimizers/policies.js';
-import { outlookOf } from '../../src/api/native/overview.js';
 import { Metrics } from '../../src/metrics.js';
 import { Catalogs } from '../../src/runs/catalogs.js';
+import { dueFinder, suspendedOptimizers } from '../../src/runs/outlook.js';
 import { applyPolicySettings, policyShape, setPolicy } from '../../src/runs/policy-requests.js';
 import { activeRuns, moveRun, taskOf } from '../../src/runs/run-records.js';
 import { fireDuePolicies } from '../../src/runs/scheduler.js';
@@ -143,21 +146,50 @@ test('the overview foresees only policies that a table is waiting for, and no ti
   }
   await at('5h');
   await enable({ table: 'overridden.t', enabled: false });
+  const dueOf = dueFinder(parts);
+  const outlookAt = async (nowMs: number) => ({
+    due: await dueOf(await listEntries(parts.db, 'table'), nowMs),
+    suspended: await suspendedOptimizers(parts, nowMs),
+  });
   const after = (elapsed: string) => startMs + 1000 + parseDuration(elapsed);
   for (const [now, next] of [
     ['5h', '6h'],
     ['9h', '9h'],
   ] as const)
-    expect(await outlookOf(parts, after(now))).toMatchObject({
+    expect(await outlookAt(after(now))).toMatchObject({
       due: [{ policy: { subject: 'live' }, atMs: after(next) }],
       suspended: [{ optimizer: 'compaction' }],
     });
   const gauge = () =>
-    new Metrics(parts.db).registry.getSingleMetricAsString('firn_optimizers_suspended');
+    new Metrics(parts).registry.getSingleMetricAsString('firn_optimizers_suspended');
   expect(await gauge()).toMatch(/suspended 1$/);
   await enable({ table: T, enabled: false });
-  expect((await outlookOf(parts, after('9h'))).suspended).toEqual([]);
+  expect((await outlookAt(after('9h'))).suspended).toEqual([]);
   expect(await gauge()).toMatch(/suspended 0$/);
+
+  const walks = vi.spyOn(parts.catalogs, 'pages');
+  await warehouse.write(idRows(0, 1));
+  await outlookAt(after('9h'));
+  expect(walks).not.toHaveBeenCalled();
+  await renameEntry(
+    warehouse.service,
+    'table',
+    parseTableName('live.t'),
+    parseTableName('overridden.u'),
+  );
+  expect((await outlookAt(after('9h'))).due).toMatchObject([{ policy: { subject: 'overridden' } }]);
+});
+
+test('a suspension is not counted once its table is dropped, or under another policy', async () => {
+  const { warehouse, parts, at, enable } = await open([{ optimizer: 'compaction' }]);
+  for (const name of ['a.dropped', 'b.overridden']) await warehouse.create(name, 'id int');
+  for (const hour of range(1, 5)) await at(`${hour}h`, 'fails');
+  const gauge = () =>
+    new Metrics(parts).registry.getSingleMetricAsString('firn_optimizers_suspended');
+  expect(await gauge()).toMatch(/suspended 3$/);
+  await dropTable(warehouse.service, parseTableName('a.dropped'));
+  await enable({ namespace: 'b', enabled: false });
+  expect(await gauge()).toMatch(/suspended 1$/);
 });
 
 test('policies in the settings keep their schedule across restarts, and are checked', async () => {
