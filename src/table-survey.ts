@@ -1,7 +1,6 @@
 import { LRUCache } from 'lru-cache';
-import { headOf, type TableMetadata } from '../catalog/format/table-metadata.js';
+import type { TableMetadata } from '../catalog/format/table-metadata.js';
 import { tableNameText } from '../catalog/format/table-name.js';
-import { targetFileBytes } from '../catalog/format/table-properties.js';
 import { nameOf } from '../catalog/service/entries.js';
 import type { CatalogService } from '../catalog/service/service.js';
 import type { EntryRow } from '../catalog/store/schema.js';
@@ -9,6 +8,7 @@ import { mapParallel, packBy, sumOf } from '../config/collections.js';
 import { problemOf } from '../config/errors.js';
 import { type Finding, tableHealth } from '../optimizers/health.js';
 import { healthRulesOf, listPolicies, policyFinder } from '../optimizers/policies.js';
+import { totalsOf } from './runs/table-totals.js';
 
 /** Finds the tables in the worst shape: all are judged by their summaries, and the worst of those in full. */
 
@@ -28,14 +28,11 @@ interface Verdict {
 }
 
 function glanceAt(table: TableMetadata): Glance {
-  const total = (noun: string) => Number(headOf(table)?.summary?.[`total-${noun}`]) || 0;
-  const excessFiles = Math.max(
-    0,
-    total('data-files') - 1 - total('files-size') / targetFileBytes(table),
-  );
+  const { bytes, excessFiles, deleteFiles } = totalsOf(table);
   return {
-    bytes: total('files-size'),
-    backlog: excessFiles + 10 * total('delete-files') + Math.max(0, table.snapshots.size - 1) / 10,
+    bytes,
+    backlog:
+      Math.max(0, excessFiles - 1) + 10 * deleteFiles + Math.max(0, table.snapshots.size - 1) / 10,
   };
 }
 

@@ -1,8 +1,7 @@
 import { setImmediate } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import { sql } from 'kysely';
-import { headOf, type TableMetadata } from '../../catalog/format/table-metadata.js';
-import { targetFileBytes } from '../../catalog/format/table-properties.js';
+import type { TableMetadata } from '../../catalog/format/table-metadata.js';
 import type { ScheduleRow } from '../../catalog/store/schema.js';
 import type { Db } from '../../catalog/store/store.js';
 import { OPTIMIZER_KINDS, type OptimizerKind } from '../../optimizers/option-list.js';
@@ -11,6 +10,7 @@ import { nextFireMs } from '../../optimizers/triggers.js';
 import type { Catalogs, ListedTable } from './catalogs.js';
 import { insertRun, type NewRun } from './run-records.js';
 import { loadSchedules, MAX_FAILURES, saveSchedule } from './schedules.js';
+import { totalsOf } from './table-totals.js';
 
 export interface SchedulerParts {
   readonly db: Db;
@@ -25,12 +25,10 @@ const LONGEST_REST_MS = 120_000;
 
 /** From 0 to 100, by what the table's summary says: the worst tables are served first. */
 function urgencyOf(kind: OptimizerKind, table: TableMetadata): number {
-  const total = (noun: string) => Number(headOf(table)?.summary?.[`total-${noun}`]) || 0;
-  const excessFiles =
-    total('data-files') + total('delete-files') - total('files-size') / targetFileBytes(table);
+  const { excessFiles, deleteFiles } = totalsOf(table);
   const backlog =
     kind === 'compaction'
-      ? excessFiles
+      ? excessFiles + deleteFiles
       : kind === 'orphans' || kind === 'statistics'
         ? 0
         : table.snapshots.size;
