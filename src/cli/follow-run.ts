@@ -49,13 +49,16 @@ export function reportText({ summary, steps, notes, dryRun }: RunJson, withSteps
   return lines.map((line) => printable(line)).join('\n');
 }
 
-/** Waits for a run that was just started and for its retries, showing progress. Ctrl-C stops it. */
+/** Waits for a run that was just started and for its retries, showing progress. Ctrl-C stops it. Returns the last attempt. */
 export async function followRun(
   client: Client,
   started: RunJson,
   { detach = false, text = (run: RunJson) => reportText(run) } = {},
-): Promise<void> {
-  if (detach) return client.print(started, ({ id }) => id);
+): Promise<RunJson> {
+  if (detach) {
+    client.print(started, ({ id }) => id);
+    return started;
+  }
   const stop = () =>
     void client.call('POST', path`/runs/${started.id}/stop`).catch(() => undefined);
   process.once('SIGINT', stop);
@@ -69,4 +72,5 @@ export async function followRun(
   }
   if (run.state === 'succeeded' || client.json) client.print(run, text);
   if (run.error) throw new RunFailure(run.error.code, run.error.message);
+  return run;
 }

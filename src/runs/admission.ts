@@ -1,7 +1,7 @@
 import type { RunRow } from '../../catalog/store/schema.js';
 import type { Db } from '../../catalog/store/store.js';
 import { findJob, settingsOf } from '../../jobs/definitions.js';
-import { taskOf } from './run-records.js';
+import { isOptimizerTask, taskOf } from './run-records.js';
 
 /** A stream never ends, so it would keep its place from every other run for good. */
 export function takesPlace(run: RunRow): boolean {
@@ -9,15 +9,15 @@ export function takesPlace(run: RunRow): boolean {
   return task.kind !== 'job' || !task.streaming;
 }
 
-const isOptimizer = (run: RunRow) => 'options' in taskOf(run) && run.kind !== 'load';
+const isUpkeep = (run: RunRow) => run.kind === 'restore-orphans' || isOptimizerTask(taskOf(run));
 
 /** Whether a queued run may start beside those that are working, here or anywhere. */
 export async function mayStart(db: Db, run: RunRow, working: readonly RunRow[]): Promise<boolean> {
   const task = taskOf(run);
   if (task.kind === 'job' && (task.notBeforeMs ?? 0) > Date.now()) return false;
-  // Two optimizers on one table would only undo each other's work.
-  if (isOptimizer(run))
-    return !working.some((other) => other.table_id === run.table_id && isOptimizer(other));
+  // Two optimizers on one table, or one and a restore, would only undo each other's work.
+  if (isUpkeep(run))
+    return !working.some((other) => other.table_id === run.table_id && isUpkeep(other));
   const { length } = working.filter(
     ({ kind, target }) => kind === run.kind && target === run.target,
   );

@@ -90,7 +90,7 @@ async function deliver(
       ),
     ),
   );
-  if (isDone || attempts === MAX_ATTEMPTS)
+  if (isDone || attempts >= MAX_ATTEMPTS)
     await db.deleteFrom('notices').where('id', '=', notice.id).execute();
   else
     await own

@@ -12,6 +12,7 @@ import type { Uploads } from './run-files.js';
 import {
   ACTIVE_STATES,
   BY_HAND,
+  errorOf,
   insertRun,
   moveRun,
   type NewRun,
@@ -129,6 +130,7 @@ export class RunQueue {
     if (this.parts.cluster) await this.inTurn(() => this.keepInStep());
     for (const run of await workingRuns(this.parts.db)) {
       if (run.state === 'stopping' && run.kind === 'workflow') await this.stopNodes(run.id);
+      else if (run.state === 'stopping' && run.started_at_ms === null) await this.endUnstarted(run);
       if (run.state !== 'running' || nowMs < (run.started_at_ms ?? nowMs) + run.timeout_ms)
         continue;
       const problem = `The run took longer than ${formatDuration(run.timeout_ms)}`;
@@ -188,6 +190,14 @@ export class RunQueue {
     );
     for (const { id } of [...unstarted, ...((await cluster?.membership.abandoned(runs)) ?? [])])
       await this.finish(id, { error: errorToJson(lost('stopped answering')) });
+  }
+
+  /** No process will end a run that was stopped in the queue, if `stop` itself could not. */
+  private async endUnstarted(run: RunRow): Promise<void> {
+    const error = errorOf(run) ?? errorToJson(this.interruption());
+    await this.inTurn(() => this.finish(run.id, { error })).catch((err: unknown) =>
+      this.parts.log.error({ err, run: run.id }, 'cannot record the end of a run'),
+    );
   }
 
   private async stopNodes(id: string): Promise<void> {

@@ -7,6 +7,7 @@ import { type ErrorJson, FirnError } from '../../config/errors.js';
 import type { Report } from '../../config/report.js';
 import type { RunDetails } from '../../jobs/frame/run-log.js';
 import type { Flow } from '../../jobs/workflows/flow.js';
+import { OPTIMIZER_KINDS, type OptimizerKind } from '../../optimizers/option-list.js';
 import type { Task } from './task.js';
 
 /** queued → running → (stopping →) one of the last four. A queued run can be stopped at once. */
@@ -40,6 +41,9 @@ export interface NewRun {
 }
 
 export const taskOf = (run: RunRow) => JSON.parse(run.task) as Task;
+
+export const isOptimizerTask = (task: Task): task is Extract<Task, { kind: OptimizerKind }> =>
+  OPTIMIZER_KINDS.some((kind) => kind === task.kind);
 
 export const isDryRun = (task: Task) => 'dryRun' in task && task.dryRun === true;
 

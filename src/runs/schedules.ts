@@ -4,7 +4,7 @@ import type { ErrorJson } from '../../config/errors.js';
 import type { Report } from '../../config/report.js';
 import type { Policy } from '../../optimizers/policies.js';
 import { queueNotice } from './notices.js';
-import { taskOf } from './run-records.js';
+import { isOptimizerTask, taskOf } from './run-records.js';
 
 /** This many failures in a row suspend an optimizer on a table. */
 export const MAX_FAILURES = 4;
@@ -41,7 +41,7 @@ export async function saveSchedule(db: Db, row: ScheduleRow): Promise<void> {
 /** In the transaction that ends a run. A success by hand lifts a suspension too. */
 export async function settleSchedule(trx: Db, run: RunRow, report?: Report, error?: ErrorJson) {
   const task = taskOf(run);
-  if (run.table_id === null || !('options' in task) || task.kind === 'load' || task.dryRun) return;
+  if (run.table_id === null || !isOptimizerTask(task) || task.dryRun) return;
   const update = trx
     .updateTable('schedules')
     .where('table_id', '=', run.table_id)

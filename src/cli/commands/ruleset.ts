@@ -42,9 +42,8 @@ export function addRulesetCommands(program: Command): void {
           ...flags,
           references,
         });
-        await followRun(client, run, { detach });
-        if (!detach && (await client.call<RunJson>('GET', `/runs/${run.id}`)).metrics.rulesFailed)
-          process.exitCode = 1;
+        const { metrics } = await followRun(client, run, { detach });
+        if (metrics.rulesFailed) process.exitCode = 1;
       },
     );
 }
