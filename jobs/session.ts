@@ -68,18 +68,18 @@ export class Session {
   }
 
   /** If `work` fails, the batch that it was at is dropped, even if the script goes on. */
-  async streaming<T>(work: () => Promise<T>): Promise<T> {
+  async streaming<T>(bookmark: string, work: () => Promise<T>): Promise<T> {
     const { bookmarks } = this.context;
     if (bookmarks.isStreaming)
       throw new FirnError('INVALID_ARGUMENT', 'A job follows one stream at a time');
-    bookmarks.isStreaming = true;
+    bookmarks.stream = bookmark;
     try {
       return await work();
     } catch (error) {
       await this.abort();
       throw error;
     } finally {
-      bookmarks.isStreaming = false;
+      bookmarks.stream = undefined;
     }
   }
 
@@ -100,11 +100,11 @@ export class Session {
 
   /** Tables and bookmarks commit in one transaction. Files appear and rows are sent before it, and files go after it. */
   private commitNow(last: boolean): Promise<void> {
-    const { writes, files, connections, bookmarks, beforeLastCommit } = this.context;
+    const { writes, files, connections, bookmarks, log, beforeLastCommit } = this.context;
     const commit = async () => {
       try {
         const changesMore =
-          (await bookmarks.stage()) ||
+          (await bookmarks.stage((text) => log.note(text))) ||
           [files, connections, this.purges].some(({ isPending }) => isPending);
         // A run counts as done from its last commit on, which it is not while it has files to delete.
         if (last && !files.deletesAfterCommit && !this.purges.isPending) beforeLastCommit?.();

@@ -1,5 +1,7 @@
 import { FirnError } from '../../config/errors.js';
+import type { Relation } from '../frame/relation.js';
 import type { JobHost } from '../job-context.js';
+import { Deliveries } from './deliveries.js';
 import type { BookmarkMode } from './modes.js';
 import { type BookmarkChange, newHead } from './store.js';
 
@@ -8,6 +10,8 @@ export interface Bookmark {
   get<T>(key: string): T | undefined;
   /** Takes effect with the job's next commit. */
   set(key: string, value: unknown): void;
+  /** Names the source whose rows it covers. If they fail to arrive, it does not move. */
+  covers(relation: Relation): void;
   /** Has that commit fail unless this still holds. */
   require(check: () => Promise<void>): void;
 }
@@ -17,31 +21,45 @@ const FINGERPRINT = '\n';
 
 const idOf = (source: string, key: string) => JSON.stringify([source, key]);
 
+/** One source's hold on its bookmark, until a commit has moved it. */
+interface Claim {
+  readonly pending: Map<string, BookmarkChange['entries'][number]>;
+  readonly checks: (() => Promise<void>)[];
+  relation?: Relation;
+  /** Whether a commit has left it behind. It stays, since its frame may yet be written. */
+  isHeld: boolean;
+}
+
 /** A job's bookmarks during one run. */
 export class Bookmarks {
+  readonly deliveries = new Deliveries();
   private head = '';
   private values?: Map<string, string>;
-  private readonly claimed = new Set<string>();
-  private readonly pending = new Map<string, BookmarkChange['entries'][number]>();
-  private readonly checks: (() => Promise<void>)[] = [];
-  private staged = '';
+  private readonly claims = new Map<string, Claim>();
+  private staged?: string;
   private hasFailed = false;
-  /** A stream must get on even where its moves are not stored. */
-  isStreaming = false;
+  /** The bookmark of the stream that is running. */
+  stream?: string;
 
   constructor(
     private readonly host: JobHost,
     private readonly mode: BookmarkMode,
   ) {}
 
+  /** A stream must get on even where its moves are not stored. */
+  get isStreaming(): boolean {
+    return this.stream !== undefined;
+  }
+
   /** `fingerprint` says what is read. Another one under the same name could skip or repeat rows. */
   async claim(source: string, fingerprint: string): Promise<Bookmark | undefined> {
-    if (this.claimed.has(source))
+    if (this.claims.get(source)?.isHeld === false)
       throw new FirnError(
         'INVALID_ARGUMENT',
         `Two sources have the bookmark ${source}; give each its own name, or share the frame`,
       );
-    this.claimed.add(source);
+    const claim: Claim = { pending: new Map(), checks: [], isHeld: false };
+    this.claims.set(source, claim);
     if (this.mode === 'disable' && !this.isStreaming) return undefined;
     const values = (this.values ??= await this.load());
     const bookmark: Bookmark = {
@@ -50,10 +68,11 @@ export class Bookmarks {
       set: (key, given) => {
         const [id, value] = [idOf(source, key), JSON.stringify(given)];
         if ((this.mode === 'enable' || this.isStreaming) && values.get(id) !== value)
-          this.pending.set(id, { source, key, value });
-        else this.pending.delete(id);
+          claim.pending.set(id, { source, key, value });
+        else claim.pending.delete(id);
       },
-      require: (check) => void this.checks.push(check),
+      covers: (relation) => void (claim.relation = relation),
+      require: (check) => void claim.checks.push(check),
     };
     const before = bookmark.get<string>(FINGERPRINT) ?? fingerprint;
     if (before !== fingerprint)
@@ -71,38 +90,62 @@ export class Bookmarks {
 
   /** Takes back a claim, and what was set under it. */
   forget(source: string): void {
-    this.claimed.delete(source);
-    for (const [id, entry] of this.pending) if (entry.source === source) this.pending.delete(id);
+    this.claims.delete(source);
   }
 
   /** Hands what has moved to the next commit. Returns whether anything has. */
-  async stage(): Promise<boolean> {
+  async stage(note: (text: string) => void): Promise<boolean> {
     if (this.hasFailed)
       throw new FirnError(
         'JOB_FAILED',
         'A commit that was to move bookmarks has failed, so this run cannot commit again',
       );
-    for (const check of this.checks) await check();
-    if (this.pending.size === 0 || this.mode !== 'enable') return false;
+    const entries: BookmarkChange['entries'][number][][] = [];
+    for (const [source, claim] of this.claims) {
+      const wasHeld = claim.isHeld;
+      claim.isHeld = this.mustStay(source, claim);
+      if (claim.isHeld) {
+        if (!wasHeld)
+          note(`The bookmark ${source} stays where it was: an action on its rows failed`);
+        continue;
+      }
+      for (const check of claim.checks) await check();
+      if (claim.pending.size > 0) entries.push([...claim.pending.values()]);
+    }
+    if (entries.length === 0 || this.mode !== 'enable') return false;
     this.staged = newHead();
-    await this.host.stageBookmarks({
-      base: this.head,
-      head: this.staged,
-      entries: [...this.pending.values()],
-    });
+    await this.host.stageBookmarks({ base: this.head, head: this.staged, entries: entries.flat() });
     return true;
   }
 
   /** After a commit. If it failed, the frames that were read would now write rows that no bookmark covers. */
   settle({ committed }: { committed: boolean }): void {
-    if (this.pending.size > 0) {
-      this.hasFailed ||= !committed;
-      this.head = this.staged;
+    this.head = this.staged ?? this.head;
+    this.staged = undefined;
+    for (const [source, { pending, isHeld }] of this.claims) {
+      if (isHeld) continue;
+      this.hasFailed ||= !committed && pending.size > 0;
+      for (const [id, { value }] of pending) this.values?.set(id, value);
+      this.claims.delete(source);
     }
-    for (const [id, { value }] of this.pending) this.values?.set(id, value);
-    this.pending.clear();
-    this.claimed.clear();
-    this.checks.length = 0;
+  }
+
+  /** Throws where neither moving nor staying would leave each row once. */
+  private mustStay(source: string, { relation, pending }: Claim): boolean {
+    const failure = relation && pending.size > 0 && this.deliveries.failureOf(relation);
+    if (!failure) return false;
+    const [reached, missed] = [failure.reached, failure.missed].map((all) => [...all].join(', '));
+    if (reached)
+      throw new FirnError(
+        'JOB_FAILED',
+        `Rows of the bookmark ${source} were written to ${reached}, but a write of them to ${missed} failed. A commit would lose or double them, so there is none`,
+      );
+    if (source === this.stream)
+      throw new FirnError(
+        'JOB_FAILED',
+        `${missed ? `A write of the batch to ${missed}` : 'An action on the batch'} failed, and the stream cannot go on without losing its rows`,
+      );
+    return true;
   }
 
   private async load(): Promise<Map<string, string>> {

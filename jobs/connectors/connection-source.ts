@@ -81,6 +81,7 @@ function connectionRows(stage: Stage, given: Options): Promise<Rows> {
             `${what} by ${keys?.join(', ') ?? 'its key'} ${order}`,
           )
         : undefined;
+      bookmark?.covers(relation);
       const [known, declared] = [new KnownColumns(bookmark), declaredFields(given.types)];
       const after = bookmark?.get<string>(POSITION_KEY);
       const request = {

@@ -114,6 +114,7 @@ async function select(
   const bookmark = options.bookmark
     ? await bookmarks.claim(options.bookmark, `${format} files at ${paths.toSorted().join(', ')}`)
     : undefined;
+  bookmark?.covers(stage.relation);
   const mayBeNone =
     isWatching ||
     (bookmark !== undefined && (bookmark.get(COLUMNS_KEY) ?? options.types) !== undefined);
@@ -150,6 +151,7 @@ export async function newFiles(
 ) {
   const build = async (stage: Stage) => {
     const selection = await select(stage, format, options, true);
+    selection.bookmark?.covers(relation);
     selections.set(relation, Promise.resolve(selection));
     return 'SELECT 1';
   };

@@ -85,6 +85,7 @@ async function rangeOf({ context, relation }: Stage, given: Options): Promise<Ra
     given.bookmark,
     `the table with the id ${table.metadata.tableUuid}`,
   );
+  bookmark?.covers(relation);
   const [after, upTo] = [
     bookmark?.get<string>(SNAPSHOT),
     versionOf(table.metadata, given.table, asOf(given)).snapshot,

@@ -80,7 +80,9 @@ export class FrameRunner {
   }
 
   outputNames(relation: Relation): Promise<string[]> {
-    return this.inTurn(async () => [...(await this.compiler.outputsOf(relation)).keys()]);
+    return this.looking(relation, async () => [
+      ...(await this.compiler.outputsOf(relation)).keys(),
+    ]);
   }
 
   schema(port: Port): Promise<{ name: string; type: string }[]> {
@@ -94,9 +96,14 @@ export class FrameRunner {
   }
 
   collect(port: Port): Promise<Row[]> {
-    return this.reading(port, ({ from, columns }) =>
-      this.compiler.using(`FROM ${from}`, (sql) => collectRows(this.context.engine, sql, columns)),
-    );
+    const { engine, bookmarks } = this.context;
+    return this.reading(port, async ({ from, columns }) => {
+      const rows = await this.compiler.using(`FROM ${from}`, (sql) =>
+        collectRows(engine, sql, columns),
+      );
+      bookmarks.deliveries.collected(port.relation);
+      return rows;
+    });
   }
 
   async lines(port: Port): Promise<string[]> {
@@ -115,7 +122,7 @@ export class FrameRunner {
 
   writeTable(port: Port, table: string, { label, ...given }: CommonOptions): Promise<WriteResult> {
     const node = { type: 'WriteTable', label: labelOf({ label }) };
-    return this.writing(port, node, async (rows, compiler) => {
+    return this.writing(port, node, table, async (rows, compiler) => {
       const [name, options] = [
         parseTableName(table),
         checked(writeOptions, given, 'INVALID_ARGUMENT', 'option'),
@@ -143,6 +150,7 @@ export class FrameRunner {
     return this.writing(
       port,
       { type: 'WriteFiles', label: labelOf({ label }) },
+      path,
       async (rows, compiler) => {
         const options = checked(writeFilesOptions, given, 'INVALID_ARGUMENT', 'option');
         const result = await compiler.using(`FROM ${rows.from}`, (sql) =>
@@ -160,22 +168,32 @@ export class FrameRunner {
 
   writeConnection(port: Port, connection: string, { label, ...given }: CommonOptions) {
     const node = { type: 'WriteConnection', label: labelOf({ label }) };
-    return this.writing(port, node, async (rows, compiler) => {
+    const target = `${connection}:${(given as { table?: string }).table}`;
+    return this.writing(port, node, target, async (rows, compiler) => {
       const options = checked(writeConnectionOptions, given, 'INVALID_ARGUMENT', 'option');
       const rowsWritten = await compiler.using(`FROM ${rows.from}`, (sql) =>
         this.context.connections.write({ ...rows, from: `(${sql})`, node, connection, options }),
       );
       return {
         result: { rowsWritten },
-        target: `${connection}:${options.table}`,
+        target,
         rows: rowsWritten,
         bytes: 0,
       };
     });
   }
 
+  private looking<T>(relation: Relation, work: () => Promise<T>): Promise<T> {
+    return this.inTurn(() =>
+      work().catch((error: unknown) => {
+        this.context.bookmarks.deliveries.readFailed(relation);
+        throw error;
+      }),
+    );
+  }
+
   private reading<T>(port: Port, use: (rows: Rows) => T | Promise<T>): Promise<T> {
-    return this.inTurn(async () => {
+    return this.looking(port.relation, async () => {
       const rows = await this.compiler.rowsOf(port);
       return blaming(
         port.relation,
@@ -194,15 +212,17 @@ export class FrameRunner {
     );
   }
 
+  /** `destination` is the target as the script names it, which is known also if the write fails. */
   private writing<T>(
     port: Port,
     node: Node,
+    destination: string,
     write: (
       rows: Rows,
       compiler: Compiler,
     ) => Promise<{ result: T; target: string; rows: number; bytes: number }>,
   ): Promise<T> {
-    const { log, signal } = this.context;
+    const { log, signal, bookmarks } = this.context;
     const attempt = async (compiler: Compiler) => {
       const rows = await compiler.rowsOf(port);
       requireNoChoice(rows.columns);
@@ -215,7 +235,12 @@ export class FrameRunner {
         (await attempt(new Compiler(this.context, true)).catch(() => undefined));
       signal.throwIfAborted();
       const { compiler, result, target, rows, bytes } =
-        guessed || (await blaming(node, attempt(this.compiler)));
+        guessed ||
+        (await blaming(node, attempt(this.compiler)).catch((error: unknown) => {
+          bookmarks.deliveries.writeFailed(port.relation, destination);
+          throw error;
+        }));
+      bookmarks.deliveries.written(port.relation, destination, rows);
       log.setRows(node, rows);
       log.setBytes(node, bytes);
       for (const source of compiler.stagesUpTo(port.relation).flatMap(({ sources }) => sources))

@@ -197,6 +197,7 @@ class ConnectionStream implements BatchSource {
         return stage.leaf(whole, bytes);
       },
     };
+    bookmark?.covers(relation);
     log.setBytes(relation, bytes);
     if (!context.profile) log.setRows(relation, entries.length - letters.length);
     return { rows: { relation }, summary, isCaughtUp };

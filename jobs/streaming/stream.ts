@@ -73,7 +73,7 @@ export class Stream<R extends object = Row> {
   }
 
   private reading<T>(options: StreamOptions, use: (source: BatchSource) => Promise<T>): Promise<T> {
-    return this.session.streaming(async () => {
+    return this.session.streaming(options.bookmark, async () => {
       const source = this.type.open(this.session, this.node, options);
       try {
         return await use(source);

@@ -2,7 +2,7 @@ import { appendFileSync, rmSync, utimesSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { rewindBookmarks } from '../../jobs/bookmarks/store.js';
 import type { JobRun } from '../../jobs/run-job.js';
-import type { Job, ReadFilesOptions } from '../../src/index.js';
+import type { Frame, Job, ReadFilesOptions } from '../../src/index.js';
 import { typesOf } from '../support/frames.js';
 import { coded, idRows, T, TestWarehouse } from '../support/warehouse.js';
 
@@ -175,4 +175,87 @@ test('a table is read from where the last run stopped, through compaction, and n
   await warehouse.write(idRows(4, 5));
   await expect(copy()).rejects.toMatchObject(coded('UNSUPPORTED', /skipChanges/));
   expect(await copy(true)).toEqual([0, 1, 2, 3, 4]);
+});
+
+const ignore = () => undefined;
+
+test('a caught failure holds back the bookmark of its source, and no other', async () => {
+  const warehouse = await TestWarehouse.open();
+  const tables = ['bad', 'good'];
+  const load = () =>
+    warehouse.job(async (job) => {
+      for (const name of tables)
+        await job.read
+          .csv(warehouse.dir.at(name), { bookmark: name })
+          .writeTo(`ns.${name}`)
+          .catch(ignore);
+    });
+  for (const name of tables) warehouse.dir.write(`${name}/a.csv`, 'id\n1\n');
+  warehouse.dir.write('bad/b.csv', 'id\n2,3\n');
+  expect((await load()).notes).toContainEqual(expect.stringContaining('bookmark bad stays'));
+  warehouse.dir.write('bad/b.csv', 'id\n2\n');
+  await load();
+  expect([await warehouse.ids('ns.bad'), await warehouse.ids('ns.good')]).toEqual([[1, 2], [1]]);
+});
+
+test('a table and a connection keep their bookmarks after a failed write or read', async () => {
+  const warehouse = await TestWarehouse.with('id long', {}, idRows(1, 2));
+  warehouse.connections.set('db', {
+    open: () => ({
+      read: ({ bookmark }) =>
+        Promise.resolve({
+          columns: [{ name: 'id', type: 'long' }],
+          parts: [[bookmark?.after ? [] : [{ id: 2n }]]],
+          position: '2',
+        }),
+    }),
+  });
+  const both = (job: Job) =>
+    job.read
+      .table(T, { bookmark: 't' })
+      .union(job.read.connection('db', { table: 'x', bookmark: 'db' }));
+  await warehouse.job((job) => both(job).writeTo('ns.copy', { create: false }).catch(ignore));
+  await warehouse.job((job) => both(job).where('missing').count().catch(ignore));
+  for (let run = 0; run < 2; run++) await warehouse.job((job) => both(job).writeTo('ns.copy'));
+  expect(await warehouse.ids('ns.copy')).toEqual([1, 2]);
+});
+
+test('a failure that the script makes up for moves the bookmark, also after a commit', async () => {
+  const { warehouse, arrive, source, load } = await inbox();
+  const scripts: ((rows: Frame, job: Job) => Promise<unknown>)[] = [
+    (rows) => rows.writeTo(T, { create: false }).catch(() => rows.writeTo(T)),
+    (rows, job) =>
+      rows
+        .where('missing')
+        .writeTo(T)
+        .catch(() => job.commit().then(() => rows.writeTo(T))),
+    (rows) => rows.writeTo(T).then(() => rows.where('missing').count().catch(ignore)),
+    (rows) =>
+      rows
+        .where('missing')
+        .collect()
+        .catch(() => rows.collect()),
+  ];
+  for (const [id, script] of scripts.entries()) {
+    arrive(`f${id}`, [id]);
+    await warehouse.job((job) => script(source(job), job));
+  }
+  expect(await load()).toEqual([0, 1, 2]);
+});
+
+test('rows that reached one target and not another, or a batch that reached none, do not commit', async () => {
+  const { warehouse, arrive, source, load } = await inbox();
+  arrive('a', [1]);
+  const miss = (rows: Frame) => rows.writeTo('ns.missing', { create: false }).catch(ignore);
+  const halfway = warehouse.job(async (job) => {
+    const rows = source(job);
+    await rows.writeTo(T);
+    await miss(rows);
+  });
+  await expect(halfway).rejects.toMatchObject(coded('JOB_FAILED', /to ns\.t, but .* ns\.missing/));
+  const options = { format: 'csv', bookmark: 'in', stopWhenCaughtUp: true } as const;
+  await expect(
+    warehouse.job((job) => job.stream.files(warehouse.dir.at('in'), options).forEachBatch(miss)),
+  ).rejects.toMatchObject(coded('JOB_FAILED', /batch to ns\.missing failed/));
+  expect(await load()).toEqual([1]);
 });

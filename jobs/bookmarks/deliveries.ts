@@ -1,0 +1,60 @@
+import { type Relation, upstreamOf } from '../frame/relation.js';
+
+/** What has become of one source's rows. */
+export interface Delivery {
+  /** The targets that have got some. */
+  readonly reached: Set<string>;
+  /** The targets whose last write failed. */
+  readonly missed: Set<string>;
+  /** Whether an action that only reads has failed, and none has taken the rows since. */
+  isUnread: boolean;
+}
+
+const sourcesOf = (relation: Relation) =>
+  [...upstreamOf(relation)].filter(({ inputs }) => inputs.length === 0);
+
+/** A script may catch the failure of an action, so its reaching a commit proves nothing. */
+export class Deliveries {
+  private readonly bySource = new WeakMap<Relation, Delivery>();
+
+  written(relation: Relation, target: string, rows: number): void {
+    for (const delivery of this.behind(relation)) {
+      if (rows > 0) delivery.reached.add(target);
+      delivery.missed.delete(target);
+      delivery.isUnread = false;
+    }
+  }
+
+  writeFailed(relation: Relation, target: string): void {
+    for (const { missed } of this.behind(relation)) missed.add(target);
+  }
+
+  /** A count or a sample does not make up for a failed read; all of the rows do. */
+  collected(relation: Relation): void {
+    const [input] = relation.inputs;
+    if (!input) this.of(relation).isUnread = false;
+    else if (relation.keepsRows) this.collected(input.relation);
+  }
+
+  readFailed(relation: Relation): void {
+    for (const delivery of this.behind(relation)) delivery.isUnread = true;
+  }
+
+  /** Undefined unless a failure has kept the source's rows from where they were to go. */
+  failureOf(source: Relation): Delivery | undefined {
+    const delivery = this.of(source);
+    const { reached, missed, isUnread } = delivery;
+    return missed.size > 0 || (isUnread && reached.size === 0) ? delivery : undefined;
+  }
+
+  private behind(relation: Relation): Delivery[] {
+    return sourcesOf(relation).map((source) => this.of(source));
+  }
+
+  private of(source: Relation): Delivery {
+    const known = this.bySource.get(source);
+    const delivery = known ?? { reached: new Set(), missed: new Set(), isUnread: false };
+    this.bySource.set(source, delivery);
+    return delivery;
+  }
+}
