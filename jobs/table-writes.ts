@@ -1,7 +1,11 @@
 import type { EngineOptions } from '../catalog/engine/engine-options.js';
 import { schemaOf } from '../catalog/engine/engine-types.js';
 import { parsePartitionSpec } from '../catalog/format/partition-syntax.js';
-import { currentSchema, defaultSpec } from '../catalog/format/table-metadata.js';
+import {
+  currentSchema,
+  defaultSpec,
+  type TableMetadata,
+} from '../catalog/format/table-metadata.js';
 import { type TableName, tableNameText } from '../catalog/format/table-name.js';
 import { transformText } from '../catalog/format/transforms.js';
 import { checkExpression, compileFilter, withPlanner } from '../catalog/sql/pushed-filters.js';
@@ -67,7 +71,12 @@ function requireSamePartitioning({ name, metadata }: Table, terms: readonly stri
 /** Writes to any number of tables. Each sees those before it, and all commit together. */
 export class TableWrites {
   private transaction: Transaction;
+  private readonly opened = new Set<string>();
   private readonly read = new Set<string>();
+  /** Tables as bookmarked sources saw them, or as the job's own commits have left them since. */
+  private readonly seen = new Map<string, TableMetadata>();
+  /** Those of them whose rows are in use since the last commit. */
+  private readonly seenInUse = new Set<string>();
   private readonly evolved = new Set<string>();
   readonly totals = { rowsAdded: 0, rowsRemoved: 0, filesWritten: 0, bytesWritten: 0 };
 
@@ -76,7 +85,7 @@ export class TableWrites {
     loadView: (name) => this.context.catalog.loadView(name),
     loadTable: (name) => {
       this.read.add(tableNameText(name));
-      return this.transaction.preview(name);
+      return this.opening(name).preview(name);
     },
   };
 
@@ -90,17 +99,36 @@ export class TableWrites {
 
   /** The table, for a caller that wants its schema or files and computes no rows from it. */
   peek(name: TableName): Promise<Table> {
-    return this.transaction.preview(name);
+    return this.opening(name).preview(name);
+  }
+
+  /** The table without this run's own writes, whose snapshots get their ids only when they commit. */
+  async readCommitted(name: TableName): Promise<Table> {
+    const text = tableNameText(name);
+    const wasOpen = this.opened.has(text);
+    // Opened now at the latest, so that the conflict checks of later writes reach back to this read.
+    const opened = await this.opening(name).open(name);
+    const table = wasOpen ? await this.context.catalog.loadTable(name) : opened;
+    if (!this.seenInUse.has(text)) this.seen.set(text, table.metadata);
+    this.seenInUse.add(text);
+    return table;
+  }
+
+  /** Rows from `readCommitted` outlive a commit, and so must the guard that goes with them. */
+  useCommitted(name: TableName): void {
+    this.seenInUse.add(tableNameText(name));
   }
 
   exists(name: TableName): Promise<boolean> {
-    return this.transaction.open(name).then(
-      () => true,
-      (error: unknown) =>
-        hasCode(error, 'TABLE_NOT_FOUND', 'NAMESPACE_NOT_FOUND')
-          ? false
-          : Promise.reject(error as Error),
-    );
+    return this.opening(name)
+      .open(name)
+      .then(
+        () => true,
+        (error: unknown) =>
+          hasCode(error, 'TABLE_NOT_FOUND', 'NAMESPACE_NOT_FOUND')
+            ? false
+            : Promise.reject(error as Error),
+      );
   }
 
   /** If `work` fails, what it has done to the table is taken back. */
@@ -127,12 +155,16 @@ export class TableWrites {
     const { mode = 'append', branch, where, partitionBy, create = true } = options;
     const schema = async () => schemaOf(await context.engine.describe(sql));
     const define = async () => defineTable(await schema(), options);
-    const opened = await this.transaction.open(name, create ? define : undefined);
+    const opened = await this.opening(name).open(name, create ? define : undefined);
     if (partitionBy) requireSamePartitioning(opened, partitionBy);
     // What replaces rows that it was computed from would erase any that others wrote meanwhile.
     if (mode !== 'append' && this.read.has(tableNameText(name))) {
       this.transaction.guard(name, requireRowsUnchanged(opened.metadata, branch));
     }
+    // The other modes find for themselves whether the rows that they replace have changed.
+    const seen = this.seenInUse.has(tableNameText(name)) && this.seen.get(tableNameText(name));
+    if (seen && mode === 'overwrite' && where === undefined)
+      this.transaction.guard(name, requireRowsUnchanged(seen, branch));
     if (options.evolve) {
       const step = evolveSchema((await this.peek(name)).metadata, (await schema()).fields);
       if (step) this.transaction.add(name, step);
@@ -144,7 +176,7 @@ export class TableWrites {
       return this.add(name, await this.whole(table, sql, appendFiles, branch, spread));
     }
 
-    const table = await this.transaction.preview(name);
+    const table = await this.opening(name).preview(name);
     if (mode === 'upsert')
       return this.add(name, await upsertRows(context, table, sql, options.key ?? [], { branch }));
     if (mode === 'overwrite-partitions')
@@ -166,7 +198,7 @@ export class TableWrites {
   }
 
   async delete(name: TableName, where: string, branch?: string): Promise<WriteResult> {
-    const table = await this.transaction.preview(name);
+    const table = await this.opening(name).preview(name);
     return this.add(
       name,
       await deleteRows(this.context, table, await this.filterOn(table, where), { branch }),
@@ -183,7 +215,7 @@ export class TableWrites {
     where: string,
     branch?: string,
   ) {
-    const table = await this.transaction.preview(name);
+    const table = await this.opening(name).preview(name);
     const assignments: [string, string][] = [];
     await withPlanner(this.context.engineOptions, this.context.signal, async (planner) => {
       for (const [column, text] of Object.entries(set))
@@ -203,13 +235,16 @@ export class TableWrites {
   ): Promise<WriteResult> {
     return this.add(
       name,
-      await addFiles(this.context, await this.transaction.preview(name), locations, { branch }),
+      await addFiles(this.context, await this.opening(name).preview(name), locations, { branch }),
     );
   }
 
   /** Returns whether any table changed. Later writes start from the tables as they are then. */
   async commit(): Promise<boolean> {
-    return (await this.restart().commit()).length > 0;
+    const changed = await this.restart().commit();
+    for (const { name, metadata } of changed)
+      if (this.seen.has(tableNameText(name))) this.seen.set(tableNameText(name), metadata);
+    return changed.length > 0;
   }
 
   /** Deletes the files of the writes that have not been committed. */
@@ -217,10 +252,17 @@ export class TableWrites {
     return this.restart().abort();
   }
 
+  private opening(name: TableName): Transaction {
+    this.opened.add(tableNameText(name));
+    return this.transaction;
+  }
+
   private restart(): Transaction {
     const { transaction } = this;
     this.transaction = new Transaction(this.context, this.context.signal);
+    this.opened.clear();
     this.read.clear();
+    this.seenInUse.clear();
     this.evolved.clear();
     return transaction;
   }

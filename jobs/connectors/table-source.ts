@@ -79,8 +79,7 @@ async function rangeOf({ context, relation }: Stage, given: Options): Promise<Ra
   }
   const known = ranges.get(relation);
   if (known) return known;
-  // Without this run's own writes, whose snapshots get their ids only when they commit.
-  const table = await context.catalog.loadTable(name);
+  const table = await context.writes.readCommitted(name);
   const bookmark = await context.bookmarks.claim(
     given.bookmark,
     `the table with the id ${table.metadata.tableUuid}`,
@@ -144,6 +143,7 @@ export const readTable = transform({
     const { snapshot, schema } = versionOf(metadata, given.table, asOf(given));
     const { fields } = schema;
     stage.readsTables = !given.bookmark;
+    if (given.bookmark) stage.bookmarkedTable = table.name;
     stage.sources.push(tableNameText(table.name));
     const plan = (filter: Predicate) =>
       after === undefined

@@ -130,6 +130,8 @@ export class FrameRunner {
       const { totals } = this.context.writes;
       const before = totals.bytesWritten;
       const stages = compiler.stagesUpTo(port.relation);
+      for (const { bookmarkedTable } of stages)
+        if (bookmarkedTable) this.context.writes.useCommitted(bookmarkedTable);
       const result = await compiler.using(`FROM ${rows.from}`, (sql) =>
         writeTable(this.context, name, { ...rows, from: `(${sql})` }, options, stages),
       );

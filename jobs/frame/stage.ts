@@ -3,6 +3,7 @@ import { fillTable } from '../../catalog/engine/create-table.js';
 import { raiseSql } from '../../catalog/engine/engine-errors.js';
 import type { Engine, EngineColumn } from '../../catalog/engine/engine.js';
 import { quoteString } from '../../catalog/engine/sql-text.js';
+import type { TableName } from '../../catalog/format/table-name.js';
 import { FirnError } from '../../config/errors.js';
 import { counted } from '../../config/report.js';
 import type { JobContext } from '../job-context.js';
@@ -39,6 +40,8 @@ export class Stage {
   hasDropped = false;
   /** Whether its rows change with the job's next commit. */
   readsTables = false;
+  /** A table whose rows it keeps as they were, whatever commits. */
+  bookmarkedTable?: TableName;
 
   constructor(
     private readonly compiler: Compiler,

@@ -2,6 +2,7 @@ import { appendFileSync, rmSync, utimesSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { rewindBookmarks } from '../../jobs/bookmarks/store.js';
 import type { JobRun } from '../../jobs/run-job.js';
+import type { WriteOptions } from '../../jobs/write-options.js';
 import type { Frame, Job, ReadFilesOptions } from '../../src/index.js';
 import { typesOf } from '../support/frames.js';
 import { coded, idRows, T, TestWarehouse } from '../support/warehouse.js';
@@ -258,4 +259,40 @@ test('rows that reached one target and not another, or a batch that reached none
     warehouse.job((job) => job.stream.files(warehouse.dir.at('in'), options).forEachBatch(miss)),
   ).rejects.toMatchObject(coded('JOB_FAILED', /batch to ns\.missing failed/));
   expect(await load()).toEqual([1]);
+});
+
+test.for<[string, WriteOptions, boolean?]>([
+  ['an overwrite', { mode: 'overwrite' }],
+  ['an overwrite after a commit', { mode: 'overwrite' }, true],
+  ['an overwrite by a filter', { mode: 'overwrite', where: 'id < 5' }],
+  ['an overwrite of partitions', { mode: 'overwrite-partitions' }],
+  ['an upsert', { mode: 'upsert', key: ['id'] }],
+])(
+  '%s of a table that was read by a bookmark erases no row of another writer',
+  async ([, options, commits]) => {
+    const warehouse = await TestWarehouse.with('id long', {}, idRows(0, 2));
+    const racing = warehouse.job(async (job) => {
+      const rows = job.read.table(T, { bookmark: 't' });
+      await rows.count();
+      if (commits) await job.commit();
+      await warehouse.write(idRows(1, 3));
+      await rows.writeTo(T, options);
+    });
+    await expect(racing).rejects.toMatchObject(coded('CONCURRENT_CHANGE'));
+    expect(await warehouse.ids()).toEqual([0, 1, 1, 2]);
+  },
+);
+
+test("neither rows that a write leaves alone nor the job's own commits count as such a change", async () => {
+  const warehouse = await TestWarehouse.with('id long', {}, idRows(0, 2));
+  await warehouse.job(async (job) => {
+    const rows = job.read.table(T, { bookmark: 't' });
+    await rows.count();
+    await warehouse.write(idRows(7, 8));
+    await rows.writeTo(T, { mode: 'overwrite', where: 'id < 5' });
+    await job.commit();
+    expect(await warehouse.ids()).toEqual([0, 1, 7]);
+    await rows.writeTo(T, { mode: 'overwrite' });
+  });
+  expect(await warehouse.ids()).toEqual([0, 1]);
 });
