@@ -111,6 +111,17 @@ test('a starting position holds for the first run, and new partitions and topics
   expect(await warehouse.ids()).toEqual(range(20, 100));
 });
 
+test('the first topic to match a pattern is read from its start if the stream began before it', async () => {
+  const { warehouse, drain } = await connected();
+  const options = { topicPattern: 'late-.*', startingPosition: 'latest' };
+  await drain(options);
+  await kafka.ask('create', 'late-1', 2);
+  await kafka.ask('produce', 'late-1', 0, 10, 'none');
+  await drain(options);
+  await drain(options);
+  expect(await warehouse.ids()).toEqual(range(0, 10));
+});
+
 test('records that were deleted unread, a refused password and a broker that is down fail the run and move nothing', async () => {
   const { warehouse, drain } = await connected();
   const topic = 'short';

@@ -15,6 +15,9 @@ const [EARLIEST, LATEST] = [-2n, -1n];
 /** The position of this stand-in partition is the topic's id. */
 const ID = 'id';
 
+/** A stand-in position, under a name that no topic has, for a stream that began before any topic. */
+const BEGUN = ['', 'begun', ''] as const;
+
 interface Partition {
   readonly topic: string;
   readonly topicId: string;
@@ -110,7 +113,12 @@ export class KafkaReader {
     const topics = [...(given ?? existing.filter((topic) => topicPattern?.test(topic)))];
     for (const [key, { topic }] of this.partitions)
       if (!topics.includes(topic)) this.partitions.delete(key);
-    if (topics.length === 0) return;
+    // What appears later is read from its beginning, wherever the job began.
+    const isFirst = this.positions.size === 0 && start !== 'earliest';
+    if (topics.length === 0) {
+      if (isFirst) this.note(...BEGUN);
+      return;
+    }
     const metadata = await this.consumer.metadata({
       topics,
       forceUpdate: true,
@@ -118,8 +126,6 @@ export class KafkaReader {
     });
     const offsetsAt = (timestamp: bigint) =>
       this.consumer.listOffsets({ topics, timestamp, isolationLevel: READ_COMMITTED });
-    // What appears later is read from its beginning, wherever the job began.
-    const isFirst = this.positions.size === 0 && start !== 'earliest';
     const timed = isFirst && start !== 'latest' ? await offsetsAt(BigInt(start)) : undefined;
     const [earliest, latest] = [await offsetsAt(EARLIEST), await offsetsAt(LATEST)];
     this.brokers = metadata.brokers;
