@@ -53,7 +53,8 @@ export interface StreamType<Shape extends z.ZodObject = z.ZodObject> {
   readonly description: string;
   readonly options: Shape;
   readonly main: string;
-  open(session: Session, node: Node, options: z.output<Shape>): BatchSource;
+  /** A sample's position is forgotten, so it must write nothing. */
+  open(session: Session, node: Node, options: z.output<Shape>, isSample: boolean): BatchSource;
 }
 
 export const streamType = <Shape extends z.ZodObject>(type: StreamType<Shape>) => type;

@@ -92,6 +92,7 @@ class ConnectionStream implements BatchSource {
     private readonly session: Session,
     private readonly node: Node,
     private readonly given: Options,
+    private readonly isSample: boolean,
   ) {}
 
   async next(): Promise<Batch> {
@@ -177,7 +178,7 @@ class ConnectionStream implements BatchSource {
         ? []
         : { ...record, source: topic, partition, offset: String(record.offset), problem },
     );
-    await writeDeadLetters(context, node, given.deadLetterTable, letters);
+    await writeDeadLetters(context, node, given.deadLetterTable, letters, this.isSample);
     const [report, bytes] = [
       log.node(node),
       sumOf(entries, ({ record }) => record.value?.length ?? 0),
@@ -209,5 +210,5 @@ export const streamConnection = streamType({
   description: 'Follows Kafka topics or Kinesis streams',
   options,
   main: 'connection',
-  open: (session, node, given) => new ConnectionStream(session, node, given),
+  open: (session, node, given, isSample) => new ConnectionStream(session, node, given, isSample),
 });

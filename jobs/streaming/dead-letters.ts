@@ -30,6 +30,7 @@ export async function writeDeadLetters(
   node: Node,
   table: string | undefined,
   letters: readonly DeadLetter[],
+  isSample: boolean,
 ): Promise<void> {
   const [first] = letters;
   if (!first) return;
@@ -39,6 +40,7 @@ export async function writeDeadLetters(
       `The record at offset ${first.offset} of ${first.source}/${first.partition} is bad: ${first.problem}
     in ${textOf(first.value).slice(0, SHOWN_CHARACTERS)}\nSet deadLetterTable to set such records aside`,
     );
+  if (isSample) return log.note(`${node.label}: Bad records would go to ${table}`);
   const [name, now] = [engine.uniqueName('dead'), timestampTZValue(BigInt(Date.now()) * 1000n)];
   const rows = letters.map(({ source, partition, offset, problem, key, value }) => {
     const isText = value !== null && isUtf8(value);

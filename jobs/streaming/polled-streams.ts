@@ -62,7 +62,7 @@ export const streamFiles = streamType({
     ...anyFormatOptions.shape,
   }),
   main: 'paths',
-  open(session, node, given) {
+  open(session, node, given, isSample) {
     const { format, windowSize, stopWhenCaughtUp, deadLetterTable, ...own } = given;
     const { runner, context } = session;
     const options = { ...own, label: node.label, stageThreshold: deadLetterTable && 'unlimited' };
@@ -87,7 +87,9 @@ export const streamFiles = streamType({
         problem,
         value: Buffer.from(record),
       }));
-      await runner.act(node, () => writeDeadLetters(context, node, deadLetterTable, letters));
+      await runner.act(node, () =>
+        writeDeadLetters(context, node, deadLetterTable, letters, isSample),
+      );
       const summary = counted(count, 'file') + deadLettersText(letters);
       return { rows: { relation }, summary, isCaughtUp: count < given.maxFiles };
     });

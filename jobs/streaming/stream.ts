@@ -45,7 +45,7 @@ export class Stream<R extends object = Row> {
    */
   async forEachBatch(work: (batch: Frame<R>, info: BatchInfo) => unknown): Promise<void> {
     const { session } = this;
-    await this.reading(this.options, async (source) => {
+    await this.reading({ isSample: false }, async (source) => {
       for (let [number, isOver] = [1, false]; !isOver;) {
         const { rows, summary, isCaughtUp } = await blaming(this.node, source.next());
         session.context.signal.throwIfAborted();
@@ -59,22 +59,25 @@ export class Stream<R extends object = Row> {
     });
   }
 
-  /** The next batch, to look at. It moves no bookmark. */
+  /** The next batch, to look at. It moves no bookmark, and writes no dead letter. */
   sample(): Promise<Frame<R>> {
     const { session } = this;
-    const options = { ...this.options, stopWhenCaughtUp: true };
-    return this.reading(options, async (source) => {
+    return this.reading({ isSample: true }, async (source) => {
       const { rows } = await blaming(this.node, source.next()).finally(() =>
-        session.context.bookmarks.forget(options.bookmark),
+        session.context.bookmarks.forget(this.options.bookmark),
       );
       if (rows) return new Frame<R>(session.runner, rows);
       throw blame(this.node, new FirnError('INVALID_INPUT', 'The stream has no record to show'));
     });
   }
 
-  private reading<T>(options: StreamOptions, use: (source: BatchSource) => Promise<T>): Promise<T> {
+  private reading<T>(
+    { isSample }: { isSample: boolean },
+    use: (source: BatchSource) => Promise<T>,
+  ): Promise<T> {
+    const options = isSample ? { ...this.options, stopWhenCaughtUp: true } : this.options;
     return this.session.streaming(options.bookmark, async () => {
-      const source = this.type.open(this.session, this.node, options);
+      const source = this.type.open(this.session, this.node, options, isSample);
       try {
         return await use(source);
       } finally {

@@ -155,6 +155,23 @@ test('a paused stream, and a sample, get on and move no bookmark', async () => {
   expect(await warehouse.ids()).toEqual([0, 0, 1, 1, 2, 2]);
 });
 
+test('a sample leaves its dead letters to the batch that commits them', async () => {
+  const { warehouse, streamOf } = await withLog([...ids(0, 1), '{']);
+  const folder = dirname(warehouse.dir.write('in/a.csv', 'id\n1\n2,3\n'));
+  const options = { deadLetterTable: 'ns.dead', stopWhenCaughtUp: true };
+  await warehouse.job(async (job) => {
+    for (const stream of [
+      streamOf(job, options),
+      job.stream.files(folder, { ...options, format: 'csv', minAge: '0s', bookmark: 'files' }),
+    ]) {
+      expect(await (await stream.sample()).count()).toBe(1);
+      await stream.forEachBatch((batch) => batch.writeTo(T));
+    }
+  });
+  expect(await warehouse.ids()).toEqual([0, 1]);
+  expect(await warehouse.rows('ns.dead', 'record')).toEqual([['2,3'], ['{']]);
+});
+
 test('a watched folder gives each file once, when it has settled', async () => {
   const warehouse = await TestWarehouse.open();
   const watch = (
