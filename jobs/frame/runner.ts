@@ -9,6 +9,7 @@ import type { JobContext } from '../job-context.js';
 import { type CommonOptions, labelOf } from '../transforms/transform.js';
 import { writeOptions, type WriteResult } from '../write-options.js';
 import { blaming } from './blame.js';
+import { Callbacks } from './callbacks.js';
 import { Compiler } from './compile.js';
 import { countRows } from './count-rows.js';
 import { schemaText } from './print.js';
@@ -31,7 +32,8 @@ export class FrameRunner {
   }
 
   inTurn<T>(work: () => Promise<T>): Promise<T> {
-    const done = this.turns.with(['job'], work);
+    const take = () => this.turns.with(['job'], work);
+    const done = Callbacks.admit(this.context)?.then(take) ?? take();
     this.pending.add(done);
     // Not handled here: a failure that the script never awaits must still fail the job.
     return done.finally(() => this.pending.delete(done));

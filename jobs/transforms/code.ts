@@ -13,6 +13,7 @@ import { FORMAT_OPTIONS } from '../formats/source-options.js';
 import { writeRowsTo } from '../formats/write-file.js';
 import { type BadRecord, tolerates } from '../frame/bad-records.js';
 import { callSite } from '../frame/call-site.js';
+import { Callbacks } from '../frame/callbacks.js';
 import type { Rows } from '../frame/relation.js';
 import { type Row, streamRows, toJson } from '../frame/rows.js';
 import type { Stage } from '../frame/stage.js';
@@ -30,6 +31,7 @@ async function eachRow(
 ): Promise<string> {
   const path = stage.engine.scratchPath('records');
   const bad: Omit<BadRecord, 'node'>[] = [];
+  const callbacks = new Callbacks(stage.context);
   async function* lines(sql: string) {
     let place = 0;
     for await (const batch of streamRows(stage.engine, sql, rows.columns)) {
@@ -38,8 +40,12 @@ async function eachRow(
         place++;
         try {
           const result = call(row);
-          text += linesOf(result instanceof Promise ? await result : result, place);
+          text += linesOf(
+            result instanceof Promise ? await callbacks.waitFor(result) : result,
+            place,
+          );
         } catch (error) {
+          if (callbacks.refusal) throw callbacks.refusal;
           const line = error instanceof Error && callSite(error.stack);
           bad.push({
             problem: `${problemOf(error)}${line ? ` (thrown at ${line})` : ''}`,
@@ -51,7 +57,9 @@ async function eachRow(
       yield text;
     }
   }
-  await stage.using(`FROM ${rows.from}`, (sql) => pipeline(lines(sql), createWriteStream(path)));
+  await stage.using(`FROM ${rows.from}`, (sql) =>
+    callbacks.during(() => pipeline(lines(sql), createWriteStream(path))),
+  );
   await stage.reject(bad);
   return path;
 }
@@ -141,6 +149,7 @@ export const mapBatches = transform({
     );
     const file = await parquet.ParquetFile.fromFile(await openAsBlob(input));
     const files = [];
+    const callbacks = new Callbacks(stage.context);
     try {
       const groups = file.metadata().numRowGroups();
       for (let group = 0; group < Math.max(groups, 1); group++) {
@@ -148,7 +157,9 @@ export const mapBatches = transform({
           groups > 0
             ? (await file.read({ rowGroups: [group], batchSize: 1 << 20 })).intoIPCStream()
             : file.schema().intoIPCStream();
-        const result = await options.function(arrow.tableFromIPC(bytes));
+        const result = await callbacks.during(() =>
+          callbacks.waitFor(options.function(arrow.tableFromIPC(bytes))),
+        );
         if (!Array.isArray(result?.batches))
           throw new FirnError('JOB_FAILED', 'The function must return an Arrow table');
         const path = engine.scratchPath('batch');
