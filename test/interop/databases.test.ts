@@ -101,6 +101,32 @@ describe.each(Object.entries(SERVERS))('%s', (_, server) => {
     );
   });
 
+  test('a floating-point column takes no number whose digits it would lose', async () => {
+    const { send } = await connected();
+    const isPostgresql = server.start === startPostgresql;
+    await db.sql(
+      `CREATE TABLE floats (f float4, d double precision, own ${isPostgresql ? 'real[]' : 'double(8, 2)'})`,
+    );
+    const put = (value: string) => send(`SELECT ${value}`, { table: 'floats' });
+    for (const value of [
+      '9007199254740993 AS d',
+      '0.12345678901234567891 AS d',
+      '16777217 AS f',
+      '123456790 AS f',
+      '1 / 3 AS f',
+      isPostgresql ? '[1, 16777217] AS own' : '1.005 AS own',
+    ])
+      await expect(put(value), value).rejects.toThrow('without rounding');
+    for (const value of [
+      '16777216 AS f, 1152921504606846976 AS d',
+      '0.1::DOUBLE AS f, -0.10::DECIMAL(38, 30) AS d',
+      `(1 / 3)::FLOAT AS f, 1 / 3 AS d, ${isPostgresql ? '[0.1, NULL]' : '1.25'} AS own`,
+      '1e-30 AS f, 0 AS d',
+    ])
+      await put(value);
+    expect(await db.sql('SELECT count(*) FROM floats')).toEqual([['4']]);
+  });
+
   test('a bulk write, and a read in parts by table or query, have each row once', async () => {
     const { warehouse, send, load } = await connected();
     await send(idRows(-30_000, 30_000, "CASE WHEN id % 5 > 0 THEN 'k' || id END AS k"), {

@@ -13,6 +13,8 @@ import { CONNECT_MS, tlsOf } from './tls.js';
 const FETCH_ROWS = 5000;
 const UNSIGNED_FLAG = 32;
 const BINARY_CHARSET = 63;
+/** The decimals of a FLOAT or DOUBLE that was declared without any. */
+const NOT_FIXED = 31;
 
 const { Types } = mysql;
 
@@ -20,6 +22,7 @@ function columnOf(field: mysql.FieldPacket): SqlColumn {
   const { name, columnType, columnLength = 0, decimals } = field;
   const isUnsigned = (Number(field.flags) & UNSIGNED_FLAG) !== 0;
   const whole = (type: string) => ({ name, type, scale: 0 });
+  const fixed = decimals < NOT_FIXED ? decimals : undefined;
   switch (columnType) {
     case Types.TINY:
       return whole(columnLength === 1 ? 'boolean' : 'int');
@@ -38,9 +41,9 @@ function columnOf(field: mysql.FieldPacket): SqlColumn {
       };
     case Types.FLOAT:
       // By itself it is sent with six digits.
-      return { name, type: 'float', select: (x) => `${x} + 0e0` };
+      return { name, type: 'float', scale: fixed, select: (x) => `${x} + 0e0` };
     case Types.DOUBLE:
-      return { name, type: 'double' };
+      return { name, type: 'double', scale: fixed };
     case Types.DECIMAL:
     case Types.NEWDECIMAL: {
       const precision = columnLength - Number(decimals > 0) - Number(!isUnsigned);
