@@ -296,3 +296,14 @@ test("neither rows that a write leaves alone nor the job's own commits count as 
   });
   expect(await warehouse.ids()).toEqual([0, 1]);
 });
+
+test('a file that was emptied counts as changed only once it has content again', async () => {
+  const { warehouse, arrive, load } = await inbox();
+  const options = { fileColumn: 'file', onChange: 'replace' } as const;
+  arrive('a', [1]);
+  await load(options);
+  warehouse.dir.write('in/a.csv', '');
+  expect([await load({ ...options, onChange: 'fail' }), await load(options)]).toEqual([[1], [1]]);
+  arrive('a', [2, 3]);
+  expect(await load(options)).toEqual([2, 3]);
+});
