@@ -21,6 +21,8 @@ const FINGERPRINT = '\n';
 
 const idOf = (source: string, key: string) => JSON.stringify([source, key]);
 
+type Note = (text: string) => void;
+
 /** One source's hold on its bookmark, until a commit has moved it. */
 interface Claim {
   readonly pending: Map<string, BookmarkChange['entries'][number]>;
@@ -94,7 +96,7 @@ export class Bookmarks {
   }
 
   /** Hands what has moved to the next commit. Returns whether anything has. */
-  async stage(note: (text: string) => void): Promise<boolean> {
+  async stage(note: Note): Promise<boolean> {
     if (this.hasFailed)
       throw new FirnError(
         'JOB_FAILED',
@@ -102,13 +104,8 @@ export class Bookmarks {
       );
     const entries: BookmarkChange['entries'][number][][] = [];
     for (const [source, claim] of this.claims) {
-      const wasHeld = claim.isHeld;
-      claim.isHeld = this.mustStay(source, claim);
-      if (claim.isHeld) {
-        if (!wasHeld)
-          note(`The bookmark ${source} stays where it was: an action on its rows failed`);
-        continue;
-      }
+      claim.isHeld = this.mustStay(source, claim, note);
+      if (claim.isHeld) continue;
       for (const check of claim.checks) await check();
       if (claim.pending.size > 0) entries.push([...claim.pending.values()]);
     }
@@ -130,22 +127,17 @@ export class Bookmarks {
     }
   }
 
-  /** Throws where neither moving nor staying would leave each row once. */
-  private mustStay(source: string, { relation, pending }: Claim): boolean {
+  /** Staying would double rows that reached a target, and a stream cannot go on without moving. */
+  private mustStay(source: string, { relation, pending, isHeld }: Claim, note: Note): boolean {
     const failure = relation && pending.size > 0 && this.deliveries.failureOf(relation);
     if (!failure) return false;
-    const [reached, missed] = [failure.reached, failure.missed].map((all) => [...all].join(', '));
-    if (reached)
-      throw new FirnError(
-        'JOB_FAILED',
-        `Rows of the bookmark ${source} were written to ${reached}, but a write of them to ${missed} failed. A commit would lose or double them, so there is none`,
-      );
-    if (source === this.stream)
-      throw new FirnError(
-        'JOB_FAILED',
-        `${missed ? `A write of the batch to ${missed}` : 'An action on the batch'} failed, and the stream cannot go on without losing its rows`,
-      );
-    return true;
+    const missed = [...failure.missed].join(', ');
+    const what = missed ? `a write of its rows to ${missed}` : 'an action on its rows';
+    const stays = failure.reached.size === 0 && source !== this.stream;
+    if (!stays)
+      note(`The bookmark ${source} moves on, though ${what} failed and the script caught that`);
+    else if (!isHeld) note(`The bookmark ${source} stays where it was: ${what} failed`);
+    return stays;
   }
 
   private async load(): Promise<Map<string, string>> {
