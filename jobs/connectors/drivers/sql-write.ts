@@ -18,25 +18,14 @@ function wouldChange(text: string, { type, scale }: SqlColumn): boolean {
   return (/\.(\d*?)0*(?!\d)/.exec(plainDecimal(text))?.[1]?.length ?? 0) > scale;
 }
 
-const NUMBER = /^[+-]?(\d*)\.?(\d*)(?:e[+-]?\d+)?$/i;
-
-/** Without its sign, and the zeros that say nothing. */
-function bareDigits(text: string): string {
-  const [whole = '', fraction = ''] = plainDecimal(text).split('.');
-  return `${whole.replace(/^[+-]?0*/, '')}.${fraction.replace(/0+$/, '')}`;
-}
-
-/** A floating-point column holds a number if it gives back all of its digits, as it does for 0.1. */
-function losesDigits(value: unknown, from: string, to: string): boolean {
-  if (Array.isArray(value)) return value.some((each) => losesDigits(each, from, to));
-  const isSingle = /^(list<)?float/.test(to);
-  if ((!isSingle && !/^(list<)?double/.test(to)) || /^(list<)?float/.test(from)) return false;
+/** A fraction has no exact binary form, so the nearest is what its writer means. A whole number has one, or none. */
+function changesWholeNumber(value: unknown, from: string, to: string): boolean {
+  if (Array.isArray(value)) return value.some((each) => changesWholeNumber(each, from, to));
+  const [, kind] = /^(?:list<)?(float|double)/.exec(to) ?? [];
   const text = String(value).trim();
-  const stored = isSingle ? Math.fround(Number(text)) : Number(text);
-  if (stored === value) return false;
-  const [, whole = '', fraction = ''] = NUMBER.exec(text) ?? [];
-  const digits = (whole + fraction.replace(/0+$/, '')).replace(/^0+/, '').length;
-  return digits > 0 && bareDigits(stored.toPrecision(Math.min(digits, 100))) !== bareDigits(text);
+  if (!kind || /^(list<)?(float|double)/.test(from) || !/^[+-]?\d+$/.test(text)) return false;
+  const stored = kind === 'float' ? Math.fround(Number(text)) : Number(text);
+  return !Number.isFinite(stored) || BigInt(stored) !== BigInt(text);
 }
 
 const scalarText = (value: unknown) => (Object.is(value, -0) ? '-0' : String(value));
@@ -49,7 +38,7 @@ function literalOf(
 ): string {
   if (value === null || value === undefined) return 'NULL';
   const text = typeof value === 'object' ? toJson(value) : scalarText(value);
-  if (wouldChange(text, to) || losesDigits(value, from.type, to.type))
+  if (wouldChange(text, to) || changesWholeNumber(value, from.type, to.type))
     throw new Error(`The value ${text} does not fit ${to.name} (${to.type}) without rounding`);
   const isBytes = /^(binary|fixed)/.test(from.type);
   if (to.type === 'binary' && !isBytes)
