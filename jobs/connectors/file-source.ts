@@ -188,6 +188,7 @@ async function read(stage: Stage, format: FileFormat, options: Options): Promise
     options,
     declared,
     hints: known.fields,
+    mayBeEmpty: known.fields.length > 0,
     choices: true,
     guess: stage.isGuessing,
     reject: tolerates(relation) ? (record: Unreadable) => void unreadable.push(record) : undefined,

@@ -91,7 +91,8 @@ export async function readFiles(
   if (allKeys.length === 0 && !fileColumn) return READERS[format](request);
 
   const fileIndex = engine.uniqueName('file');
-  const rows = await READERS[format]({ ...request, fileIndex });
+  const hints = request.hints?.filter(({ name }) => name !== fileColumn);
+  const rows = await READERS[format]({ ...request, hints, fileIndex });
   const own = await engine.describe(rows.sql);
   if (fileColumn && matchName(own, fileColumn))
     throw new FirnError('INVALID_ARGUMENT', `The files have a column ${fileColumn} already`);

@@ -23,7 +23,7 @@ export interface ReadRequest {
   readonly choices?: boolean;
   /** With it, types may come from the first rows, and the query throws if a later row differs. */
   readonly guess?: boolean;
-  /** With it, files that hold no record give no rows and the columns of `hints`, and are no error. */
+  /** With it, files that hold no record give no rows, and are no error. */
   readonly mayBeEmpty?: boolean;
   /** A column to add, with the place of each row's file in `files`. */
   readonly fileIndex?: string;

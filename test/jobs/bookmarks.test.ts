@@ -244,22 +244,40 @@ test('a failure that the script makes up for moves the bookmark, also after a co
   expect(await load()).toEqual([0, 1, 2]);
 });
 
-test('rows that reached one target and not another, or a batch that reached none, do not commit', async () => {
+test('a fallback target, and a stream whose function catches a failure, move on with a note', async () => {
   const { warehouse, arrive, source, load } = await inbox();
+  const miss = (rows: Frame) => rows.writeTo('ns.missing', { create: false });
+  const noted = [expect.stringMatching(/bookmark in moves on, though .* ns\.missing failed/)];
   arrive('a', [1]);
-  const miss = (rows: Frame) => rows.writeTo('ns.missing', { create: false }).catch(ignore);
-  const halfway = warehouse.job(async (job) => {
+  const fallback = await warehouse.job(async (job) => {
     const rows = source(job);
-    await rows.writeTo(T);
-    await miss(rows);
+    await miss(rows).catch(() => rows.writeTo(T));
   });
-  await expect(halfway).rejects.toMatchObject(coded('JOB_FAILED', /to ns\.t, but .* ns\.missing/));
+  arrive('b', [2]);
   const options = { format: 'csv', bookmark: 'in', stopWhenCaughtUp: true } as const;
-  await expect(
-    warehouse.job((job) => job.stream.files(warehouse.dir.at('in'), options).forEachBatch(miss)),
-  ).rejects.toMatchObject(coded('JOB_FAILED', /batch to ns\.missing failed/));
-  expect(await load()).toEqual([1]);
+  const stream = await warehouse.job((job) =>
+    job.stream
+      .files(warehouse.dir.at('in'), options)
+      .forEachBatch((batch) => miss(batch).catch(ignore)),
+  );
+  expect([fallback.notes, stream.notes, await load()]).toEqual([noted, noted, [1]]);
 });
+
+test.for([
+  ['csv', 'id\n1\n', '\n', {}],
+  ['json', '{"data": [{"id": 1}]}', '{"data": []}', { jsonPath: '$.data' }],
+] as const)(
+  'a new %s file without a record gives no rows',
+  async ([format, first, empty, more]) => {
+    const warehouse = await TestWarehouse.open();
+    const options = { bookmark: 'in', fileColumn: 'file', ...more };
+    for (const [name, text] of Object.entries({ first, empty })) {
+      warehouse.dir.write(`in/${name}`, text);
+      await warehouse.job((job) => job.read[format](warehouse.dir.at('in'), options).writeTo(T));
+    }
+    expect(await warehouse.ids()).toEqual([1]);
+  },
+);
 
 test.for<[string, WriteOptions, boolean?]>([
   ['an overwrite', { mode: 'overwrite' }],

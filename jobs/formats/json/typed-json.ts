@@ -4,6 +4,7 @@ import { quoteIdentifier, quoteString } from '../../../catalog/engine/sql-text.j
 import { childrenOf, isPrimitive, type Type } from '../../../catalog/format/types.js';
 import { FirnError } from '../../../config/errors.js';
 import { matchName } from '../reader.js';
+import { memberNameOf } from '../typing/member-names.js';
 import {
   type Candidate,
   candidatesFor,
@@ -42,13 +43,6 @@ interface Reach {
   readonly sql: string;
   readonly listed: boolean;
 }
-
-const MEMBER_NAMES: Record<string, string> = {
-  BIGINT: 'long',
-  VARCHAR: 'string',
-  INTEGER: 'int',
-  BLOB: 'binary',
-};
 
 const parsedSql = (json: string, { textType }: Shape) =>
   `from_json(${json}, ${quoteString(JSON.stringify(textType))})`;
@@ -236,9 +230,7 @@ class Shaper {
     });
     const nameOf = ({ kind, shape }: (typeof shapes)[number]) => {
       const type = shape.type().replace(/\(.*/s, '');
-      return kind === 'list' || type === 'STRUCT'
-        ? kind
-        : (MEMBER_NAMES[type] ?? type.toLowerCase());
+      return kind === 'list' || type === 'STRUCT' ? kind : memberNameOf(type);
     };
     // Numbers that no type holds are text, and then share a member with the strings.
     const members = () => [...new Map(shapes.map((each) => [nameOf(each), each.shape.type()]))];

@@ -7,6 +7,7 @@ import { counted } from '../../../config/report.js';
 import { type FileRows, matchName, type ReadRequest } from '../reader.js';
 import { decide, type Decision, familyOf, type Surveyed } from './decide.js';
 import { looksNumeric, type Reading, readingsFor } from './readings.js';
+import { memberNameOf } from './member-names.js';
 import { isNullWord, NO_VALUES, NULL_WORDS, survey, trimmedSql } from './survey.js';
 
 export interface TextColumn {
@@ -38,8 +39,6 @@ type Decisions = ReadonlyMap<Column, Decision | undefined>;
 type Conditions = ReadonlyMap<Column, string | undefined>;
 
 const FIRST_ROWS = 2048;
-
-const MEMBER_NAMES: Record<string, string> = { BIGINT: 'long', 'DECIMAL(38, 0)': 'decimal' };
 
 function columnsOf({ columns }: TextRows, { declared = [], hints = [], options }: Request) {
   return columns.map((column): Column => {
@@ -85,7 +84,7 @@ function typedSql(column: Column, reading: Reading, nullWords: readonly string[]
 }
 
 function choiceSql({ x }: Column, reading: Reading): string {
-  const member = MEMBER_NAMES[reading.type] ?? reading.type.toLowerCase();
+  const member = memberNameOf(reading.type);
   const [type, text] = [`UNION("${member}" ${reading.type}, string VARCHAR)`, trimmedSql(x)];
   return `CASE WHEN ${text} IS NULL THEN NULL
     WHEN ${reading.fits(text)} THEN union_value("${member}" := ${text}::${reading.type})::${type}
