@@ -7,7 +7,7 @@ import { hasCode } from '../../config/errors.js';
 import type { Connection } from '../connectors/connections/connection.js';
 import { readRecords } from '../connectors/connections/read-records.js';
 import { declaredFields } from '../connectors/declared-types.js';
-import { partitionsSql } from '../formats/read-files.js';
+import { partitionsSql } from '../formats/folder-columns.js';
 import { fieldOf } from '../frame/types.js';
 import { named } from '../frame/values.js';
 import { endingOf } from './file-kinds.js';

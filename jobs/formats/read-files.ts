@@ -1,19 +1,12 @@
-import { VARCHAR } from '@duckdb/node-api';
-import { raiseSql } from '../../catalog/engine/engine-errors.js';
-import type { EngineColumn } from '../../catalog/engine/engine.js';
 import { quoteIdentifier, quoteString } from '../../catalog/engine/sql-text.js';
 import { FirnError } from '../../config/errors.js';
-import { convert, shownSql } from '../frame/convert.js';
-import { fieldOf } from '../frame/types.js';
-import { named } from '../frame/values.js';
 import { readAvro } from './avro/read-avro.js';
 import { readCsv } from './csv/read-csv.js';
+import { folderColumnsSql, partitionKeysOf } from './folder-columns.js';
 import { readJson } from './json/read-json.js';
 import { readParquet } from './parquet.js';
 import { type FileRows, matchName, perFileSql, type ReadRequest } from './reader.js';
-import type { SourceFile } from './source-file.js';
 import type { FileFormat } from './source-options.js';
-import { typeColumns } from './typing/type-columns.js';
 import { readXlsx } from './xlsx/read-xlsx.js';
 
 const READERS: Record<FileFormat, (request: ReadRequest) => Promise<FileRows>> = {
@@ -24,62 +17,6 @@ const READERS: Record<FileFormat, (request: ReadRequest) => Promise<FileRows>> =
   xlsx: readXlsx,
 };
 
-export const partitionKeysOf = (files: readonly SourceFile[]) => [
-  ...new Set(files.flatMap(({ partition = {} }) => Object.keys(partition))),
-];
-
-/** A query with one row for each file: its folders' values with their types, and `index`. */
-export async function partitionsSql(request: ReadRequest, keys: readonly string[], index: string) {
-  const { files, declared, hints, note, engine } = request;
-  const texts = (key: string) =>
-    files.map(({ partition }) =>
-      typeof partition?.[key] === 'string' ? quoteString(partition[key]) : 'NULL',
-    );
-  const columns = keys.map(
-    (key) => `unnest([${texts(key).join(', ')}]::VARCHAR[]) AS ${quoteIdentifier(key)}`,
-  );
-  const sql = `SELECT ${[...columns, `unnest(range(${files.length})) AS ${index}`].join(', ')}`;
-  const rows = { sql, columns: keys.map((name) => ({ name })), also: [index] };
-  const options = {
-    nullValues: [],
-    decimalMark: '.' as const,
-    dateFormat: request.options.dateFormat,
-  };
-  return (await typeColumns(rows, { engine, declared, hints, note, options })).sql;
-}
-
-/** A column of the files, with the folder's value for those that lack it. Undefined if none does. */
-function completedSql(
-  { files }: ReadRequest,
-  { fileColumns }: FileRows,
-  column: EngineColumn,
-  fileIndex: string,
-): string | undefined {
-  const texts = files.map(({ partition = {} }, index) => {
-    const lacks = !named(fileColumns?.get(index) ?? [column], column.name);
-    const key = Object.keys(partition).find(
-      (each) => each.toLowerCase() === column.name.toLowerCase(),
-    );
-    return lacks && key ? partition[key] : undefined;
-  });
-  if (texts.every((text) => typeof text !== 'string')) return undefined;
-  const text = perFileSql(
-    texts.map((each) => (typeof each === 'string' ? quoteString(each) : 'NULL')),
-    fileIndex,
-  );
-  const [field] = fieldOf(column);
-  const { sql, fits = 'true' } = field
-    ? convert({ sql: text, type: VARCHAR }, field.type)
-    : { sql: 'NULL', fits: 'false' };
-  const where = ` is a folder's, and does not fit the type that other files give it`;
-  const misfit = raiseSql(
-    'VALUE_DOES_NOT_FIT',
-    `${shownSql(text, column.name)} || ${quoteString(where)}`,
-  );
-  const name = quoteIdentifier(column.name);
-  return `CASE WHEN ${text} IS NULL THEN ${name} WHEN ${fits} THEN ${sql} ELSE ${misfit} END AS ${name}`;
-}
-
 /** A query for the rows of some files, with a column for each key of their `key=value` folders. */
 export async function readFiles(
   format: FileFormat,
@@ -87,8 +24,7 @@ export async function readFiles(
   fileColumn?: string,
 ): Promise<FileRows> {
   const { engine, files } = request;
-  const allKeys = partitionKeysOf(files);
-  if (allKeys.length === 0 && !fileColumn) return READERS[format](request);
+  if (partitionKeysOf(files).length === 0 && !fileColumn) return READERS[format](request);
 
   const fileIndex = engine.uniqueName('file');
   const hints = request.hints?.filter(({ name }) => name !== fileColumn);
@@ -96,21 +32,7 @@ export async function readFiles(
   const own = await engine.describe(rows.sql);
   if (fileColumn && matchName(own, fileColumn))
     throw new FirnError('INVALID_ARGUMENT', `The files have a column ${fileColumn} already`);
-  // A column that the files hold as well is read from them.
-  const keys = allKeys.filter(
-    (key) => !own.some(({ name }) => name.toLowerCase() === key.toLowerCase()),
-  );
-  const partitions = await partitionsSql(request, keys, fileIndex);
-  const types = await engine.describe(partitions);
-  const values = await engine.rows(
-    `SELECT COLUMNS(*)::VARCHAR FROM (${partitions}) AS p ORDER BY p.${fileIndex}`,
-  );
-  const added = keys.map((key, index) => {
-    const texts = values.map((row) =>
-      typeof row[index] === 'string' ? quoteString(row[index]) : 'NULL',
-    );
-    return `${perFileSql(texts, fileIndex)}::${String(types[index]?.type)} AS ${quoteIdentifier(key)}`;
-  });
+  const { added, completed } = await folderColumnsSql(request, rows, own, fileIndex);
   if (fileColumn)
     added.push(
       `${perFileSql(
@@ -118,10 +40,6 @@ export async function readFiles(
         fileIndex,
       )} AS ${quoteIdentifier(fileColumn)}`,
     );
-  const completed =
-    allKeys.length === keys.length
-      ? []
-      : own.flatMap((column) => completedSql(request, rows, column, fileIndex) ?? []);
   const replaced = completed.length > 0 ? ` REPLACE (${completed.join(', ')})` : '';
   return {
     ...rows,

@@ -95,6 +95,15 @@ test('the engine parses plain lines to the values that their texts have', async 
   expect(careful).toHaveLength(5);
 });
 
+test('a file too wide for a pattern is checked as it is read', async () => {
+  const { engine, dir } = await TestWarehouse.open();
+  const lines = [range(0, 150).map((index) => `c${index}`), range(0, 150).map(() => '1.5')];
+  const files = [{ name: 'a.csv', path: dir.write('a.csv', lines.join('\n')) }];
+  const { sql } = await readCsv({ engine, files, options: {}, guess: true, note: () => undefined });
+  expect(sql).toContain("c149: 'VARCHAR'");
+  expect(await engine.rows(`SELECT c149 FROM (${sql})`)).toEqual([[1.5]]);
+});
+
 test("what the engine's parser would change is never left to it", async () => {
   const warehouse = await TestWarehouse.open();
   const odd = [

@@ -13,6 +13,9 @@ import type { CsvFile } from './records.js';
 /** For each column of a file, how its values are spelled. Undefined stands for any text. */
 type Forms = readonly Reading['plainForm'][];
 
+/** The time to compile a pattern grows with the square of its length. This is some 100 fractions. */
+const MAX_PATTERN_LENGTH = 64_000;
+
 /** No text matches a field in two ways, so a line that fails is not tried over and over. */
 function linePattern({ delimiter, quote, quotesAll }: Layout, forms: Forms): string {
   const bare = String.raw`[^${quote}${delimiter}\r\n]*`;
@@ -34,8 +37,10 @@ function rangeOf(file: CsvFile, forms: Forms): LineRange | undefined {
   const { delimiter, quote, escape } = layout;
   const isUsual = DELIMITERS.includes(delimiter) && /^"?$/.test(quote) && escape === quote;
   if (!isUsual || !failsHeader(layout, forms)) return undefined;
+  const pattern = linePattern(layout, forms);
+  if (pattern.length > MAX_PATTERN_LENGTH) return undefined;
   const start = Buffer.byteLength(linesAbove(file).join(''));
-  return { path, start, end: statSync(path).size, pattern: linePattern(layout, forms) };
+  return { path, start, end: statSync(path).size, pattern };
 }
 
 /** Whether each record is one line, and each field that has a form is empty or has that form. */
