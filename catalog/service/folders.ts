@@ -13,11 +13,13 @@ const PURGE = 'purge:';
 const holdersOf = (folder: string) =>
   [...folder.matchAll(/\//g)].map(({ index }) => folder.slice(0, index + 1));
 
+/** Not one that is being purged: no table is left there whose rights could be checked. */
 export async function isInsideFolder(db: Db, identity: string): Promise<boolean> {
   const holders = db
     .selectFrom('folders')
     .select('folder')
-    .where('folder', 'in', holdersOf(joinLocation(identity, '')));
+    .where('folder', 'in', holdersOf(joinLocation(identity, '')))
+    .where('entry_id', 'not like', `${PURGE}%`);
   return (await holders.executeTakeFirst()) !== undefined;
 }
 

@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { parseTableName } from '../../catalog/format/table-name.js';
 import { dropTable } from '../../catalog/service/dropped-tables.js';
+import { isInsideFolder } from '../../catalog/service/folders.js';
 import { registerTable } from '../../catalog/service/tables.js';
 import { errorToJson, FirnError, required } from '../../config/errors.js';
 import { loadSettings } from '../../config/settings.js';
@@ -31,7 +32,8 @@ async function withQueuedPurge() {
 }
 
 test('files that are to be purged can be registered only once that run has been stopped', async () => {
-  const { warehouse, register, end } = await withQueuedPurge();
+  const { warehouse, location, register, end } = await withQueuedPurge();
+  expect(await isInsideFolder(warehouse.service.db, `${location}/data/f`)).toBe(false);
   await expect(register()).rejects.toMatchObject(coded('LOCATION_IN_USE', 'being purged'));
   await end('WORKER_LOST');
   await expect(register()).rejects.toMatchObject(coded('LOCATION_IN_USE', 'being purged'));
