@@ -2,13 +2,15 @@ import { type Relation, upstreamOf } from '../frame/relation.js';
 
 /** What has become of one source's rows. */
 export interface Delivery {
-  /** The targets that have got some. */
+  /** The targets that have got some. The script itself counts as one. */
   readonly reached: Set<string>;
   /** The targets whose last write failed. */
   readonly missed: Set<string>;
   /** Whether an action that only reads has failed, and none has taken the rows since. */
   isUnread: boolean;
 }
+
+const SCRIPT = '';
 
 const sourcesOf = (relation: Relation) =>
   [...upstreamOf(relation)].filter(({ inputs }) => inputs.length === 0);
@@ -29,11 +31,14 @@ export class Deliveries {
     for (const { missed } of this.behind(relation)) missed.add(target);
   }
 
-  /** A count or a sample does not make up for a failed read; all of the rows do. */
+  /** The script may have acted on rows that it collected. A look at a few is no such use. */
   collected(relation: Relation): void {
-    const [input] = relation.inputs;
-    if (!input) this.of(relation).isUnread = false;
-    else if (relation.keepsRows) this.collected(input.relation);
+    const whole = new Set([relation]);
+    for (const each of whole) {
+      if (each.type === 'Limit' || each.type === 'Sample') continue;
+      if (each.inputs.length === 0) this.of(each).reached.add(SCRIPT);
+      for (const input of each.inputs) whole.add(input.relation);
+    }
   }
 
   readFailed(relation: Relation): void {

@@ -216,7 +216,11 @@ test('a table and a connection keep their bookmarks after a failed write or read
       .table(T, { bookmark: 't' })
       .union(job.read.connection('db', { table: 'x', bookmark: 'db' }));
   await warehouse.job((job) => both(job).writeTo('ns.copy', { create: false }).catch(ignore));
-  await warehouse.job((job) => both(job).where('missing').count().catch(ignore));
+  await warehouse.job(async (job) => {
+    const rows = both(job);
+    await rows.limit(1).collect();
+    await rows.where('missing').count().catch(ignore);
+  });
   for (let run = 0; run < 2; run++) await warehouse.job((job) => both(job).writeTo('ns.copy'));
   expect(await warehouse.ids('ns.copy')).toEqual([1, 2]);
 });
@@ -235,7 +239,9 @@ test('a failure that the script makes up for moves the bookmark, also after a co
       rows
         .where('missing')
         .collect()
-        .catch(() => rows.collect()),
+        .catch(() => rows.where('id > 0').collect()),
+    (rows) => rows.collect().then(() => rows.where('missing').count().catch(ignore)),
+    (rows) => rows.collect().then(() => rows.where('missing').writeTo(T).catch(ignore)),
   ];
   for (const [id, script] of scripts.entries()) {
     arrive(`f${id}`, [id]);
