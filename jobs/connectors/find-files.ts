@@ -71,7 +71,14 @@ async function splitPattern(path: string): Promise<{ base: string; pattern?: str
   return { base: path };
 }
 
-async function listed(storage: Storage, base: string, pattern?: string): Promise<FileInfo[]> {
+type Wanted = (relativePath: string) => boolean;
+
+async function listed(
+  storage: Storage,
+  base: string,
+  pattern: string | undefined,
+  wanted: Wanted,
+): Promise<FileInfo[]> {
   if (isS3(base)) {
     const matches = pattern ? picomatch([pattern, `${pattern}/**`]) : () => true;
     const files: FileInfo[] = [];
@@ -86,24 +93,25 @@ async function listed(storage: Storage, base: string, pattern?: string): Promise
         absolute: true,
         expandDirectories: false,
       })
-    : await filesInFolder(base);
-  const found = await mapParallel(names, 16, async (name) => ({
+    : await filesInFolder(base, wanted);
+  const kept = names.filter((name) => wanted(relative(base, name)));
+  const found = await mapParallel(kept, 16, async (name) => ({
     location: name,
     info: await restat(storage, { name }),
   }));
   return found.flatMap(({ location, info }) => (info ? [{ location, ...info }] : []));
 }
 
-async function filesAt(storage: Storage, path: string): Promise<FoundFile[]> {
+async function filesAt(storage: Storage, path: string, wanted: Wanted): Promise<FoundFile[]> {
   const file = await restat(storage, { name: path });
   if (file) return [{ ...file, name: path, relativePath: path.slice(path.lastIndexOf('/') + 1) }];
   const { base, pattern } = await splitPattern(path);
-  return (await listed(storage, base, pattern))
+  return (await listed(storage, base, pattern, wanted))
     .map(({ location: name, ...info }) => {
       const relativePath = isS3(base) ? name.slice(base.length + 1) : relative(base, name);
       return { ...info, name, relativePath, partition: partitionOf(relativePath) };
     })
-    .filter(({ relativePath }) => isData(relativePath))
+    .filter(({ relativePath }) => wanted(relativePath))
     .sort((a, b) => (a.name < b.name ? -1 : 1));
 }
 
@@ -117,9 +125,10 @@ export async function findFiles(
     exclude.map((pattern) => (pattern.includes('/') ? pattern : `**/${pattern}`)),
     { dot: true },
   );
+  const wanted: Wanted = (relativePath) => isData(relativePath) && !isExcluded(relativePath);
   const found = new Map<string, FoundFile>();
   for (const path of paths.map(absolute)) {
-    const files = (await filesAt(storage, path)).filter(
+    const files = (await filesAt(storage, path, wanted)).filter(
       ({ relativePath }) => !isExcluded(relativePath),
     );
     if (files.length === 0 && !mayBeNone)

@@ -167,14 +167,18 @@ test.for(['csv', 'parquet', 'avro'] as const)(
 
 test('a linked folder is read once, and a file that cannot be examined is not passed over', async () => {
   await withFrames(async (_, job, { dir }) => {
-    dir.write('in/new/a.json', '{"n": 1}');
-    dir.write('archive/b.json', '{"n": 2}');
-    const links = { old: 'archive', older: 'archive', latest: 'in/new', up: '', gone: 'none' };
+    const files = ['in/new/a', 'archive/2024/b', 'archive/2023/c', 'in/_versions/3/d'];
+    for (const [n, name] of files.entries()) dir.write(`${name}.json`, `{"n": ${n}}`);
+    const links = {
+      ...{ a: 'archive/2024', b: 'archive', c: 'archive', 'b.json': 'archive/2024/b.json' },
+      ...{ latest: 'in/new', current: 'in/_versions/3', up: '', gone: 'none' },
+    };
     for (const [name, target] of Object.entries(links))
       symlinkSync(dir.at(target), dir.at('in', name));
-    expect(await sorted(job.read.json(dir.at('in')))).toEqual([{ n: 1n }, { n: 2n }]);
+    expect(await sorted(job.read.json(dir.at('in')))).toEqual([0n, 1n, 2n, 3n].map((n) => ({ n })));
     symlinkSync(dir.at('in/loop'), dir.at('in/loop'));
     await expect(job.read.json(dir.at('in')).count()).rejects.toThrow('in/loop');
+    expect(await job.read.json(dir.at('in'), { exclude: ['loop'] }).count()).toBe(4);
   });
 });
 
