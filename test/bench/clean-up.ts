@@ -37,6 +37,8 @@ function* history(folder: string): Generator<Step> {
   }
 }
 
+const REMOVE_ORPHANS = "remove_orphan_files(table => 'db.strewn')";
+
 export function cleanUp(figures: Figures): Promise<void> {
   return Duel.with(async (duel) => {
     const longAgo = new Date(Date.now() - 10 * 86_400_000);
@@ -59,7 +61,8 @@ export function cleanUp(figures: Figures): Promise<void> {
         `expire_snapshots(table => 'db.long', older_than => TIMESTAMP '2999-01-01', retain_last => 1)`,
         ['retention', '--older-than', '0s'],
       ],
-      ['Remove 10,000 orphans', 'strewn', "remove_orphan_files(table => 'db.strewn')", ['orphans']],
+      ['Delete 10,000 orphans', 'strewn', REMOVE_ORPHANS, ['orphans', '--quarantine', '0s']],
+      ['  the same, into quarantine', 'strewn', REMOVE_ORPHANS, ['orphans']],
     ] as const;
     for (const [name, table, call, args] of workloads) {
       const left = () =>

@@ -1,10 +1,8 @@
 import { deepStrictEqual } from 'node:assert';
-import { join } from 'node:path';
 import { sumOf } from '../../config/collections.js';
-import { VENV_BIN } from '../interop/peers/install.js';
-import { succeed } from '../support/processes.js';
 import { Duel } from './duel.js';
 import type { Figures } from './figures.js';
+import { generate } from './jobs.js';
 
 const KEYS = 'l_partkey,l_suppkey';
 const Z_ORDER = {
@@ -35,15 +33,7 @@ const WORKLOADS = [
 /** TPC-H lineitem at scale 1, by year, as Spark writes it with zstd. */
 async function writeTables(duel: Duel): Promise<void> {
   const source = duel.daemon.dir.at('tpch');
-  await succeed(join(VENV_BIN, 'tpchgen-cli'), [
-    'parquet',
-    '-s',
-    '1',
-    '--tables',
-    'lineitem',
-    '--output-dir',
-    source,
-  ]);
+  await generate(duel.daemon, 'parquet', 'lineitem');
   const properties =
     "'write.distribution-mode' = 'none', 'write.spark.fanout.enabled' = 'true', 'write.delete.mode' = 'merge-on-read', 'write.delete.granularity' = 'file'";
   for (const [table, writers] of Object.entries({ tiny: 150, medium: 8, holed: 150 })) {

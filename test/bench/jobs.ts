@@ -16,7 +16,7 @@ const LINEITEM = `l_orderkey BIGINT, l_partkey BIGINT, l_suppkey BIGINT, l_linen
 
 const TOTALS = 'count(*), sum(l_orderkey), min(l_shipdate), max(l_comment)';
 
-function generate(daemon: TestDaemon, format: string, tables: string) {
+export function generate(daemon: TestDaemon, format: string, tables: string) {
   const flags = ['-s', '1', '--tables', tables, '--output-dir', daemon.dir.at('tpch')];
   return succeed(join(VENV_BIN, 'tpchgen-cli'), [format, ...flags]);
 }
@@ -118,6 +118,7 @@ async function smallJob({ daemon }: Duel, figures: Figures): Promise<void> {
   const firn = await bestOf(3, () =>
     daemon.firn('job', 'bookmark', 'reset', 'small').then(() => byFirn(daemon, 'small')),
   );
+  deepStrictEqual(await daemon.sql('SELECT count(*) AS n FROM out.small'), [{ n: '500' }]);
   figures.within('A job of 1,000 rows (a second)', 's', firn, 1);
 }
 

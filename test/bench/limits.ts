@@ -1,4 +1,4 @@
-import { deepStrictEqual } from 'node:assert';
+import { deepStrictEqual, ok } from 'node:assert';
 import { Engine } from '../../catalog/engine/engine.js';
 import { TestDaemon } from '../support/daemon.js';
 import { Scratch } from '../support/scratch.js';
@@ -58,7 +58,10 @@ export function scaling(figures: Figures): Promise<void> {
       return bestOf(2, async () => {
         await daemon.firn('table', 'rollback', table, 'start');
         await settle();
-        return seconds(() => daemon.firn('optimizer', 'run', table, 'compaction', ...flags));
+        return seconds(async () => {
+          const { metrics } = await daemon.json('optimizer', 'run', table, 'compaction', ...flags);
+          deepStrictEqual(metrics.filesRewritten, files);
+        });
       });
     };
     const sort = ['--strategy', 'sort', '--columns', 'key'];
@@ -106,14 +109,7 @@ export function boundedMemory(figures: Figures): Promise<void> {
     );
     const { run, peak } = await peakOf(daemon, id);
     deepStrictEqual([run.error, await daemon.sql(totals)], [null, before]);
-    console.error(run.summary, run.startedAt, run.endedAt);
-    figures.add({
-      name: 'Peak memory to sort 5 GB of Parquet (the limit)',
-      unit: 'MB',
-      firn: peak,
-      peer: 1024,
-      ratio: peak / 1024,
-      atMost: 1,
-    });
+    ok(run.metrics.filesRewritten);
+    figures.within('Peak memory to sort 5 GB of Parquet (the limit)', 'MB', peak, 1024);
   });
 }

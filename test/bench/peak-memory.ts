@@ -4,7 +4,7 @@ import type { TestDaemon } from '../support/daemon.js';
 import { until } from '../support/processes.js';
 
 /** Linux keeps a process's highest resident memory. */
-function peakMegabytes(pid: string): number {
+function peakMegabytes(pid: number): number {
   try {
     return (
       Number(/VmHWM:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1] ?? 0) / 1024
@@ -16,10 +16,7 @@ function peakMegabytes(pid: string): number {
 
 /** Waits for a run, and returns it with the most megabytes that its worker held. */
 export async function peakOf(daemon: TestDaemon, id: string) {
-  const pid = await until(
-    'the worker',
-    () => new RegExp(`"run":"${id}".*"worker":(\\d+)`).exec(daemon.log)?.[1],
-  );
+  const pid = await daemon.workerOf(id);
   let peak = 0;
   const ended = async () => {
     peak = Math.max(peak, peakMegabytes(pid));
@@ -27,5 +24,6 @@ export async function peakOf(daemon: TestDaemon, id: string) {
     return run.endedAt ? run : undefined;
   };
   const run = await until('the run', ended, 3_600_000);
+  if (peak === 0) throw new Error(`The memory of the process ${pid} could not be read`);
   return { run, peak };
 }
