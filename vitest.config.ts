@@ -1,7 +1,8 @@
 import { defineConfig } from 'vitest/config';
+import { AWS_ENV } from './test/support/processes.js';
 
 // A zone with a fractional offset exposes any code that leans on local time.
-const env = { TZ: 'Asia/Kathmandu', AWS_EC2_METADATA_DISABLED: 'true' };
+const env = { TZ: 'Asia/Kathmandu', ...AWS_ENV };
 
 export default defineConfig({
   test: {
@@ -26,7 +27,7 @@ export default defineConfig({
           include: [
             'test/src/{access,definitions,purges,rest-catalog,run-access,scheduler,triggers,workflows}.test.ts',
             'test/jobs/bookmarks.test.ts',
-            'test/catalog/table/{commit,transaction}*.test.ts',
+            'test/catalog/table/commits.test.ts',
           ],
           env,
           testTimeout: 90_000,

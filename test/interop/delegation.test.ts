@@ -2,14 +2,11 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { S3 } from '@aws-sdk/client-s3';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { TestDaemon } from '../support/daemon.js';
-import { AWS_ENV } from '../support/processes.js';
 import { proxyTo } from '../support/servers.js';
 import { Peer } from './peers/peer.js';
 import { type PeerServer, startAwsServer, startS3Server } from './peers/servers.js';
 
 /** The engines' own keys are ones that no store knows, and their tokens last eight seconds. */
-
-Object.assign(process.env, AWS_ENV);
 
 let aws: PeerServer;
 let s3: PeerServer;

@@ -175,6 +175,8 @@ const readableBySpark = corpusTables().filter(({ agreed }) =>
   agreed.some((reader) => reader.startsWith('Spark')),
 );
 
+test('the corpus has tables that Spark reads', () => expect(readableBySpark).not.toEqual([]));
+
 test.for(readableBySpark)(
   'Spark sees every snapshot of $name unchanged by each optimizer',
   async (table) => {

@@ -1,13 +1,11 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { openStorage } from '../../catalog/storage/open-storage.js';
 import { TestDaemon } from '../support/daemon.js';
-import { AWS_ENV, until } from '../support/processes.js';
+import { until } from '../support/processes.js';
 import { filesUnder } from '../support/scratch.js';
 import { storageContract } from '../support/storage-contract.js';
 import { Peer } from './peers/peer.js';
 import { type PeerServer, startS3Server } from './peers/servers.js';
-
-Object.assign(process.env, AWS_ENV);
 
 let s3: PeerServer;
 let daemon: TestDaemon;

@@ -28,6 +28,7 @@ const open = (properties: Record<string, string>) =>
 
 /** What each row may be: its `n`, or `undefined` for not being there. */
 class Ledger {
+  landed = 0;
   private readonly possible = new Map(
     range(0, 12).map((id) => [id, new Set<number | undefined>([0])]),
   );
@@ -43,8 +44,8 @@ class Ledger {
       (error: unknown) => error,
     );
     const refused = failure instanceof FirnError && failure.code !== 'COMMIT_STATE_UNKNOWN';
-    if (failure && !(failure instanceof FirnError || failure instanceof Crash))
-      throw failure as Error;
+    if (failure) tolerate(failure);
+    else this.landed++;
     for (const id of refused ? [] : ids) {
       this.possible.set(
         id,
@@ -156,6 +157,7 @@ test.for(seedsToRun(4))(
       optimizers(),
       optimizers(),
     ]);
+    expect(ledger.landed).toBeGreaterThan(0);
     await ledger.check(warehouse);
 
     for (const [kind, options] of OPTIMIZERS.slice(2, 5)) await warehouse.optimize(kind, options);

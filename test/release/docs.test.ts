@@ -71,12 +71,12 @@ test('every TypeScript example has the right types', async () => {
     ),
   );
   const flags = '--noEmit --strict --skipLibCheck --module nodenext --target es2023'.split(' ');
-  const { stdout } = await execute(
+  const { stdout, status } = await execute(
     join(PACKAGE_ROOT, 'node_modules', '.bin', 'tsc'),
     [...flags, given, ...files],
     { cwd: dir.path },
   );
-  expect([stdout, files.length > 10]).toEqual(['', true]);
+  expect([stdout, status, files.length > 10]).toEqual(['', 0, true]);
 });
 
 const ORDERS = 'id,placed_at\n1,2026-12-01T08:00:00Z\n';

@@ -1,5 +1,6 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { text } from 'node:stream/consumers';
 import { delimiter, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { expect, onTestFinished, test } from 'vitest';
@@ -39,10 +40,13 @@ test.for(Object.entries(SOURCES))(
     const daemon = spawn('firn', ['serve', '--port', '0'], {
       cwd: dir.path,
       env: { ...process.env, ...env },
-      stdio: ['ignore', 'pipe', 'ignore'],
+      stdio: ['ignore', 'pipe', 'pipe'],
     });
     onTestFinished(() => end(daemon));
-    const FIRN_URL = /http\S+/.exec(String((await once(daemon.stdout, 'data'))[0]))?.[0] ?? '';
+    const ended = text(daemon.stderr).then((log) => [log]);
+    const [said] = await Promise.race([once(daemon.stdout, 'data') as Promise<Buffer[]>, ended]);
+    expect(String(said)).toMatch(/^Firn is listening/);
+    const FIRN_URL = /http\S+/.exec(String(said))?.[0] ?? '';
     for (const { file, code } of blocksOf(GUIDE)) if (file) dir.write(file, code);
     let printed = '';
     for (const command of commandsOf(GUIDE))

@@ -71,7 +71,7 @@ test('apply shows the difference, and makes all of it so or none', async () => {
 test('a secret shows in no reply, log or file, and a failure names the connection and moves no bookmark', async () => {
   const connector = `import { defineConnector } from 'firn';
     export default defineConnector({ open({ password }) {
-      if (password !== 'right-secret') throw new Error('wrong password ' + password);
+      if (btoa(password) !== '${btoa('right-secret')}') throw new Error('wrong password ' + password);
       return { read: ({ bookmark }) => ({ parts: [[[{ n: Number(bookmark.after ?? 0) }]]], position: String(Number(bookmark.after ?? 0) + 1) }) };
     } });`;
   await daemon.firn('connector', 'create', 'counter', daemon.dir.write('counter.ts', connector));
@@ -120,7 +120,7 @@ test('a secret shows in no reply, log or file, and a failure names the connectio
     .filter((path) => !path.includes('/tmp/run-'))
     .map((path) => readFileSync(path, 'latin1'));
   expect([JSON.stringify(said), daemon.log, ...stored].join()).not.toMatch(
-    /(wrong|down|first|second)-secret/,
+    /(right|wrong|down|first|second)-secret/,
   );
   expect(statSync(daemon.dir.at('data', 'secrets.key')).mode & 0o777).toBe(0o600);
 });

@@ -43,8 +43,12 @@ test(
       renameSync(path, daemon.dir.at(`in/${1000 - files}.csv`));
     };
     const start = (args = {}) => daemon.api<RunJson>('POST', '/jobs/split/runs', { args });
+    const noneIfMissing = (error: Error) =>
+      /(TABLE|NAMESPACE)_NOT_FOUND/.test(error.message) ? [] : Promise.reject(error);
     const idsIn = async (table: string) =>
-      (await daemon.sql(`SELECT id FROM ns.${table}`).catch(() => [])).map(({ id }) => Number(id));
+      (await daemon.sql(`SELECT id FROM ns.${table}`).catch(noneIfMissing)).map(({ id }) =>
+        Number(id),
+      );
     const loaded = async () =>
       [...(await idsIn('even')), ...(await idsIn('odd'))].sort((a, b) => a - b);
     const expectWholeFiles = async () => {

@@ -1,11 +1,10 @@
-import { spawnSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { stringify } from 'yaml';
 import type { BookmarksJson, LineageJson } from '../../src/api/native/job-state.js';
 import type { RunJson } from '../../src/runs/run-records.js';
 import { CLI, TestDaemon } from '../support/daemon.js';
-import { until } from '../support/processes.js';
+import { execute, until } from '../support/processes.js';
 
 const daemon = new TestDaemon();
 beforeAll(() => daemon.launch());
@@ -260,10 +259,10 @@ test('the shell runs a job line by line, and keeps only what is committed', asyn
     'await job.commit()',
     "await rows.writeTo('ns.shell')",
   ].join('\n');
-  const { stdout, stderr, status } = spawnSync(
+  const { stdout, stderr, status } = await execute(
     process.execPath,
     [CLI, 'shell', '--arg', 'n=7', '--url', daemon.url],
-    { input, encoding: 'utf8', timeout: 60_000 },
+    { input },
   );
   expect(stdout).toMatch(/\{"n":7,"m":8\}.*no field.*rowsAdded: 1/s);
   expect([status, stderr, await daemon.sql('FROM ns.shell')]).toEqual([

@@ -1,9 +1,9 @@
 import { createHmac } from 'node:crypto';
-import { readFileSync } from 'node:fs';
+import { readFileSync, rmSync } from 'node:fs';
 import { text } from 'node:stream/consumers';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import type { RunJson } from '../../src/runs/run-records.js';
-import { TestDaemon } from '../support/daemon.js';
+import { gated, TestDaemon } from '../support/daemon.js';
 import { until } from '../support/processes.js';
 import { serve } from '../support/servers.js';
 import { range } from '../support/warehouse.js';
@@ -110,10 +110,8 @@ test("a workflow's run is counted once, however it ends, and processor time is a
 });
 
 test('after SIGTERM the daemon is not ready, and its working run still commits', async () => {
-  await daemon.job(
-    'slow',
-    "await new Promise((resolve) => setTimeout(resolve, 1500)); await job.sql('SELECT 2 AS id').writeTo('ns.t');",
-  );
+  await daemon.job('slow', `${gated('gate')} await job.sql('SELECT 2 AS id').writeTo('ns.t');`);
+  const gate = daemon.dir.write('gate', '');
   const { id } = await daemon.api<RunJson>('POST', '/jobs/slow/runs');
   await daemon.workerOf(id);
   const stopped = daemon.stop();
@@ -121,6 +119,7 @@ test('after SIGTERM the daemon is not ready, and its working run still commits',
     'the probe to fail',
     async () => (await daemon.request('GET', '/readyz')).status === 503,
   );
+  rmSync(gate);
   await stopped.then(() => daemon.launch());
   expect([
     (await daemon.ended(id)).state,

@@ -46,7 +46,11 @@ test('a restore of orphans and an optimizer take turns on a table, and a load wa
 
 test('a notice whose last attempt was cut short is given up after one more', async () => {
   const { db, log, settings } = await open();
-  const hook = await serve((_, reply) => void reply.writeHead(500).end());
+  let deliveries = 0;
+  const hook = await serve((_, reply) => {
+    deliveries++;
+    reply.writeHead(500).end();
+  });
   onTestFinished(hook.close);
   const notice = { id: 'n', event: 'run.failed', body: '{}', delivered: '[]' };
   await db
@@ -55,7 +59,7 @@ test('a notice whose last attempt was cut short is given up after one more', asy
     .execute();
   const webhooks = [{ url: hook.url, events: ['run.failed' as const] }];
   await deliverNotices({ db, log, settings: { ...settings, webhooks } }, Date.now());
-  expect(await db.selectFrom('notices').selectAll().execute()).toEqual([]);
+  expect([deliveries, await db.selectFrom('notices').selectAll().execute()]).toEqual([1, []]);
 });
 
 test("the exit status of a ruleset's run is that of its last attempt", async () => {

@@ -1,7 +1,7 @@
 import { readFileSync, rmSync } from 'node:fs';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import type { RunJson } from '../../src/runs/run-records.js';
-import { TestDaemon } from '../support/daemon.js';
+import { gated, TestDaemon } from '../support/daemon.js';
 import { until } from '../support/processes.js';
 
 let daemon: TestDaemon;
@@ -13,13 +13,6 @@ const statesOf = ({ workflow }: RunJson) =>
   Object.values(workflow?.nodes ?? {})
     .map(({ state }) => state)
     .join(' ');
-
-/** Notes its start, and goes on once the file `gate` is gone. */
-const gated = (gate: string) => `
-  const fs = await import('node:fs');
-  fs.appendFileSync('starts', job.name + ' ');
-  job.progress('begun');
-  while (fs.existsSync('${gate}')) await new Promise((done) => setTimeout(done, 20));`;
 
 const begun = (id: string, node: string) =>
   until(`the node ${node}`, async () => {

@@ -217,3 +217,10 @@ export class TestDaemon {
     await this.firn('job', 'run', 'write');
   }
 }
+
+/** Notes its start, and goes on once the file `gate` is gone. */
+export const gated = (gate: string) => `
+  const fs = await import('node:fs');
+  fs.appendFileSync('starts', job.name + ' ');
+  job.progress('begun');
+  while (fs.existsSync('${gate}')) await new Promise((done) => setTimeout(done, 20));`;

@@ -1,7 +1,7 @@
 import { Glue } from '@aws-sdk/client-glue';
 import type { TestDaemon } from './daemon.js';
 
-/** The operations that have succeeded for some client of this test file. */
+/** The operations that have succeeded for some client. Test files share a process, so each clears it first. */
 export const exercised = new Set<string>();
 
 /** `key` is as `firn token create --kind access-key` prints it. */

@@ -1,20 +1,20 @@
 import { type ChildProcess, spawn, type SpawnOptions } from 'node:child_process';
 import { once } from 'node:events';
 import { type AddressInfo, connect, createServer } from 'node:net';
-import { buffer, text } from 'node:stream/consumers';
+import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 
-/** No AWS client in a test can find real keys, or ask a metadata service for some. */
+/** No AWS client in a test can find real keys, ask a metadata service for some, or leave this machine. */
 export const AWS_ENV = {
   AWS_ACCESS_KEY_ID: 'test',
   AWS_SECRET_ACCESS_KEY: 'testsecret',
   AWS_REGION: 'us-east-1',
+  AWS_ENDPOINT_URL: 'http://127.0.0.1:9',
   AWS_EC2_METADATA_DISABLED: 'true',
 };
 
 export interface Finished {
   readonly status: number | null;
-  readonly bytes: Buffer;
   readonly stdout: string;
   readonly stderr: string;
 }
@@ -30,12 +30,12 @@ export async function execute(
     stdio: 'pipe',
   });
   child.stdin.on('error', () => undefined).end(options.input);
-  const [bytes, stderr] = await Promise.all([
-    buffer(child.stdout),
+  const [stdout, stderr] = await Promise.all([
+    text(child.stdout),
     text(child.stderr),
     once(child, 'close'),
   ]);
-  return { status: child.exitCode, bytes, stdout: bytes.toString(), stderr };
+  return { status: child.exitCode, stdout, stderr };
 }
 
 export async function succeed(...call: Parameters<typeof execute>): Promise<Finished> {
@@ -91,6 +91,9 @@ export async function startServer(
   await until(command, () => {
     if (child.exitCode !== null) throw new Error(`${command} ended: ${output}`);
     return isReady().catch(() => false);
+  }).catch(async (error: unknown) => {
+    await end(child, 'SIGKILL');
+    throw error;
   });
   return child;
 }

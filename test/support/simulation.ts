@@ -67,7 +67,7 @@ export function actorView(
       },
     },
   };
-  return { ...view, stepsTaken: () => steps };
+  return view;
 }
 
 /** Runs actors one at a time, and lets the seed choose which goes on at each of their steps. */

@@ -46,6 +46,8 @@ function fuzz(read: (random: Random) => unknown): void {
     }
     if (process.resourceUsage().maxRSS - peakKb > RUNAWAY_KB) outcomes.add(`SEED=${seed}: memory`);
   }
+  // One case that is replayed has one outcome.
+  if (process.env.SEED) outcomes.add('read').add('refused');
   expect([...outcomes].sort().slice(0, 5)).toEqual(['read', 'refused']);
 }
 

@@ -1,17 +1,13 @@
-import { once } from 'node:events';
 import { existsSync, readFileSync } from 'node:fs';
-import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
-import type { AddressInfo } from 'node:net';
+import type { IncomingMessage, ServerResponse } from 'node:http';
 import { text } from 'node:stream/consumers';
 import { expect, onTestFinished, test } from 'vitest';
 import { openStorage } from '../../../catalog/storage/open-storage.js';
-import { AWS_ENV } from '../../support/processes.js';
 import { Scratch } from '../../support/scratch.js';
+import { serve } from '../../support/servers.js';
 import { listed } from '../../support/storage-contract.js';
 
 /** Faults that a real server will not show on request. The contract runs against one in the interop suite. */
-
-Object.assign(process.env, AWS_ENV);
 
 type Script = (
   request: IncomingMessage & { body: string },
@@ -21,17 +17,15 @@ type Script = (
 
 async function faultyStore(script: Script, cacheBytes?: number) {
   let count = 0;
-  const server = createServer(
+  const { url: endpoint, close } = await serve(
     (request, reply) =>
       void text(request).then((body) => script(Object.assign(request, { body }), reply, ++count)),
   );
-  await once(server.listen(0, '127.0.0.1'), 'listening');
   const scratch = new Scratch();
   onTestFinished(() => {
-    server.close().closeAllConnections();
+    close();
     scratch.remove();
   });
-  const endpoint = `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
   return openStorage({
     allowedLocations: ['s3://b'],
     cacheDir: scratch.path,

@@ -2,10 +2,7 @@ import type { Glue } from '@aws-sdk/client-glue';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { TestDaemon } from '../../support/daemon.js';
 import { glueOf } from '../../support/glue.js';
-import { AWS_ENV } from '../../support/processes.js';
 import { createIceberg, DatabaseName, textTable } from './fixtures.js';
-
-Object.assign(process.env, AWS_ENV);
 
 /** Stands for AWS Glue. */
 let daemon: TestDaemon;

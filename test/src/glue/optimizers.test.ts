@@ -2,12 +2,13 @@ import type { Glue } from '@aws-sdk/client-glue';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import type { OptimizerJson } from '../../../src/api/native/optimizers.js';
 import { TestDaemon } from '../../support/daemon.js';
-import { glueOf, pagesOf, refusalOf } from '../../support/glue.js';
+import { exercised, glueOf, pagesOf, refusalOf } from '../../support/glue.js';
 import { createIceberg, DatabaseName, textTable, unexercised } from './fixtures.js';
 
 let daemon: TestDaemon;
 let glue: Glue;
 beforeAll(async () => {
+  exercised.clear();
   daemon = await TestDaemon.start();
   glue = glueOf(daemon);
   await glue.createDatabase({ DatabaseInput: { Name: 'Shop' } });

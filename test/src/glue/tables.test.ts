@@ -4,7 +4,7 @@ import type { Glue } from '@aws-sdk/client-glue';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { parseJson, stringifyJson } from '../../../catalog/format/json.js';
 import { TestDaemon } from '../../support/daemon.js';
-import { glueOf, pagesOf, refusalOf } from '../../support/glue.js';
+import { exercised, glueOf, pagesOf, refusalOf } from '../../support/glue.js';
 import { pathOf, writeAt } from '../../support/scratch.js';
 import {
   columns,
@@ -18,6 +18,7 @@ import {
 let daemon: TestDaemon;
 let glue: Glue;
 beforeAll(async () => {
+  exercised.clear();
   daemon = await TestDaemon.start();
   glue = glueOf(daemon);
   await glue.createDatabase({ DatabaseInput: { Name: 'Shop' } });

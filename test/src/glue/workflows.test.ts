@@ -1,12 +1,13 @@
 import type { Glue } from '@aws-sdk/client-glue';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { TestDaemon } from '../../support/daemon.js';
-import { glueOf, pagesOf, refusalOf } from '../../support/glue.js';
+import { exercised, glueOf, pagesOf, refusalOf } from '../../support/glue.js';
 import { createJob, lastRun, NOT_FOUND, unexercised } from './fixtures.js';
 
 let daemon: TestDaemon;
 let glue: Glue;
 beforeAll(async () => {
+  exercised.clear();
   daemon = await TestDaemon.start();
   glue = glueOf(daemon);
 });
