@@ -148,7 +148,7 @@ test(
       isCalm ? undefined : (['refuse', 'lose-reply'] as const)[faults.below(60)],
     );
     onTestFinished(proxy.close);
-    const { one, two, all, runs } = await cluster(3, proxy.url);
+    const { one, two, all, runs, ownerOf } = await cluster(3, proxy.url);
     await one.api('POST', '/tables', { name: 'ns.t', columns: 'batch int, id long' });
     await one.api('POST', '/tables', { name: 'ns.marks', columns: 'id int' });
     await one.job(
@@ -201,6 +201,18 @@ test(
       if (kill === KILLS / 2) await postgres.restart(3000);
       await victim.launch();
     }
+    // Chance may have hit only idle processes.
+    const hasLostOne = async () => {
+      const known = await runs();
+      if (known.some(({ error }) => error?.code === 'WORKER_LOST')) return true;
+      const working = known.find(({ state }) => state === 'running');
+      const victim = working && (await ownerOf(working.id));
+      await victim?.stop('SIGKILL');
+      await victim?.launch();
+      if (working) await one.ended(working.id);
+      return false;
+    };
+    await until('a run to lose its worker', () => hasLostOne().catch(() => false), 120_000);
     isCalm = true;
     await Promise.all(writers);
     await until(
@@ -237,7 +249,6 @@ test(
         `a run of ${kind}`,
         async () => (await runs(`kind=${kind}&state=succeeded`)).length > 0,
       );
-    expect((await runs()).map(({ error }) => error?.code)).toContain('WORKER_LOST');
     expect(await one.sql('SELECT count(*)::INT AS n FROM ns.t')).toEqual([
       { n: 100 * done.length },
     ]);

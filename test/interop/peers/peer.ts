@@ -20,9 +20,11 @@ export class Peer {
   constructor(env: NodeJS.ProcessEnv = {}) {
     const python = join(VENV_BIN, 'python');
     const own = { TZ: 'UTC', SPARK_LOCAL_IP: '127.0.0.1', PYSPARK_PYTHON: python, SPARK_JARS };
+    // After an upload with a trailing checksum, versitygw often misreads the connection's next request.
+    const checksums = { AWS_REQUEST_CHECKSUM_CALCULATION: 'when_required' };
     this.child = spawn(python, [join(PEERS_SOURCE, 'peer.py'), this.dir.path], {
       cwd: this.dir.path,
-      env: { ...process.env, ...AWS_ENV, ...own, ...env },
+      env: { ...process.env, ...AWS_ENV, ...own, ...checksums, ...env },
       stdio: ['pipe', 'ignore', 'pipe', 'pipe'],
     });
     this.child.stderr?.on(
