@@ -7,6 +7,7 @@ import {
   tableNameText,
 } from '../format/table-name.js';
 import { joinLocation, pathSegment } from '../storage/location.js';
+import { Remembered } from '../store/remembered.js';
 import type { EntryRow } from '../store/schema.js';
 import type { Db } from '../store/store.js';
 import { loadNamespace, namespaceKey, namespaceOfKey } from './namespaces.js';
@@ -23,12 +24,15 @@ export function nameOf({ namespace, name }: Pick<EntryRow, 'namespace' | 'name'>
 }
 
 export function findEntry(db: Db, { namespace, name }: TableName): Promise<EntryRow | undefined> {
-  return db
-    .selectFrom('entries')
-    .selectAll()
-    .where('namespace', '=', namespaceKey(namespace))
-    .where('name', '=', name)
-    .executeTakeFirst();
+  const key = namespaceKey(namespace);
+  const read = () =>
+    db
+      .selectFrom('entries')
+      .selectAll()
+      .where('namespace', '=', key)
+      .where('name', '=', name)
+      .executeTakeFirst();
+  return Remembered.for(db)?.get(`${key.length} ${key}${name}`, read) ?? read();
 }
 
 export async function requireEntry(db: Db, kind: EntryKind, name: TableName): Promise<EntryRow> {

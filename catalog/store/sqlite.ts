@@ -3,6 +3,7 @@ import { Kysely, SqliteAdapter, SqliteDialect, type SqliteStatement } from 'kyse
 import Database from 'libsql';
 import { LRUCache } from 'lru-cache';
 import { FirnError, problemOf } from '../../config/errors.js';
+import { Remembered } from './remembered.js';
 import type { Schema } from './schema.js';
 
 /** SQLite can roll a schema change back, so a crash never leaves a migration half done. */
@@ -30,7 +31,7 @@ export function lockDirectory(dataDir: string): () => void {
   };
 }
 
-export function connectSqlite(path: string): Kysely<Schema> {
+export function connectSqlite(path: string, { isSoleWriter = false } = {}): Kysely<Schema> {
   const sqlite = new Database(path);
   // FULL syncs the log at every commit: an acknowledged commit survives a power cut.
   sqlite.exec('PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA busy_timeout = 5000');
@@ -44,13 +45,17 @@ export function connectSqlite(path: string): Kysely<Schema> {
       iterate: (values) => statement.iterate(values),
     };
   };
+  const remembered = new Remembered();
   const database = {
     close: () => void sqlite.close(),
     prepare(sql: string) {
+      if (!sql.startsWith('select ')) remembered.noteChange();
       const statement = statements.get(sql) ?? prepare(sql);
       statements.set(sql, statement);
       return statement;
     },
   };
-  return new Kysely<Schema>({ dialect: new TransactionalSqlite({ database }) });
+  const db = new Kysely<Schema>({ dialect: new TransactionalSqlite({ database }) });
+  if (isSoleWriter) remembered.serve(db);
+  return db;
 }

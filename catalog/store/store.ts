@@ -59,7 +59,7 @@ export async function openStore(
     if (!alongside) unlock = lockDirectory(dataDir);
     db = url
       ? (await import('./postgres.js')).connectPostgres(url)
-      : connectSqlite(sqlitePath(dataDir));
+      : connectSqlite(sqlitePath(dataDir), { isSoleWriter: !alongside });
     await migrate(db, version);
     return { db, close };
   } catch (cause) {
