@@ -1,6 +1,6 @@
 import pLimit from 'p-limit';
 
-/** A running statement holds one of Node's four pool threads. One stays free for file I/O. */
+/** A running statement holds one of Node's pool threads, of which the daemon has four. One stays free for file I/O. */
 const inTurn = pLimit(3);
 
 /** A call whose signal fires while it waits for a thread throws at once, and never starts. */

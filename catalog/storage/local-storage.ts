@@ -26,6 +26,8 @@ import { isInside, localPathOf } from './location.js';
 import type { DeleteFailure, FileInfo, LocalFiles, Move, Storage } from './storage.js';
 
 const PARALLEL_CALLS = 16;
+/** Several for each thread, so that none waits to be handed its next. */
+const PARALLEL_DELETES = 64;
 const SMALL_BYTES = 64 * 1024;
 /** Resolving one path takes about as long as reading this many of a folder's entries. */
 const ENTRIES_PER_PATH = 8;
@@ -155,7 +157,7 @@ export class LocalStorage implements Storage {
   async delete(locations: readonly string[]): Promise<DeleteFailure[]> {
     this.allowedFolders(locations);
     const failures: DeleteFailure[] = [];
-    await mapParallel(locations, PARALLEL_CALLS, (location) =>
+    await mapParallel(locations, PARALLEL_DELETES, (location) =>
       fs.unlink(localPathOf(location) ?? location).catch((error: unknown) => {
         if (!isMissing(error)) failures.push({ location, problem: problemOf(error) });
       }),

@@ -14,7 +14,8 @@ export class WorkerProcess {
   private readonly child: ChildProcess = fork(PROGRAM, {
     detached: true,
     execArgv: [],
-    env: baseEnvironment(),
+    // Deletes and syncs mostly wait for the disk, and Node's four threads would leave it half idle.
+    env: { ...baseEnvironment(), UV_THREADPOOL_SIZE: '16' },
     stdio: ['ignore', 'pipe', 'pipe', 'ipc'],
   });
   private readonly exited: Promise<string>;
