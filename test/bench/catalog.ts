@@ -6,8 +6,9 @@ import { required } from '../../config/errors.js';
 import { startReferenceServer } from '../interop/peers/servers.js';
 import { TestDaemon } from '../support/daemon.js';
 import { Connection } from './connection.js';
-import { bestOf, type Figures, seconds } from './figures.js';
+import { bestInTurns, bestOf, type Figures, seconds } from './figures.js';
 
+const TURNS = 5;
 const TABLE = '/v1/namespaces/ns/tables/t';
 const fields = Array.from({ length: 20 }, (_, index) => ({
   id: index + 1,
@@ -16,26 +17,15 @@ const fields = Array.from({ length: 20 }, (_, index) => ({
   type: 'long',
 }));
 
-/** Runs `measure` against Firn and then against the reference server, each alone with a 20-column table. */
-async function onBoth<T>(
-  measure: (connection: Connection, url: string) => Promise<T>,
-): Promise<[T, T]> {
-  const on = async (server: { url: string; close(): Promise<void> }) => {
-    const connection = await Connection.open(server.url);
-    try {
-      await connection.request('POST', '/v1/namespaces', '{"namespace":["ns"]}');
-      await connection.request(
-        'POST',
-        '/v1/namespaces/ns/tables',
-        JSON.stringify({ name: 't', schema: { type: 'struct', fields } }),
-      );
-      return await measure(connection, server.url);
-    } finally {
-      connection.close();
-      await server.close();
-    }
-  };
-  return [await on(await TestDaemon.start()), await on(await startReferenceServer())];
+async function createTable(url: string): Promise<void> {
+  const connection = await Connection.open(url);
+  const table = JSON.stringify({ name: 't', schema: { type: 'struct', fields } });
+  try {
+    await connection.request('POST', '/v1/namespaces', '{"namespace":["ns"]}');
+    await connection.request('POST', '/v1/namespaces/ns/tables', table);
+  } finally {
+    connection.close();
+  }
 }
 
 let changes = 0;
@@ -46,35 +36,56 @@ const commit = (connection: Connection) =>
     `{"requirements":[],"updates":[{"action":"set-properties","updates":{"n":"${++changes}"}}]}`,
   );
 
-/** Seconds for one request: the best of four stretches of `spanMs`. */
-function each(spanMs: number, request: () => Promise<void>): Promise<number> {
-  return bestOf(4, async () => {
-    let count = 0;
-    const taken = await seconds(async () => {
-      for (const endMs = performance.now() + spanMs; performance.now() < endMs; count++)
-        await request();
-    });
-    return taken / count;
-  });
+const load = (connection: Connection) => connection.request('GET', TABLE);
+
+/** Seconds for one request, over a stretch of `spanMs`. */
+async function each(url: string, spanMs: number, request: typeof load): Promise<number> {
+  const connection = await Connection.open(url);
+  let count = 0;
+  const taken = await seconds(async () => {
+    for (const endMs = performance.now() + spanMs; performance.now() < endMs; count++)
+      await request(connection);
+  }).finally(() => connection.close());
+  return taken / count;
 }
 
-async function costs(connection: Connection, spanMs: number) {
-  const commits = await each(spanMs, () => commit(connection));
-  return { commits, loads: await each(spanMs, () => connection.request('GET', TABLE)) };
+/** Firn and the reference server take turns, each with one table of 20 columns. */
+async function costs(spanMs: number, prepare?: (url: string) => Promise<void>) {
+  const firn = await TestDaemon.start();
+  try {
+    const peer = await startReferenceServer();
+    const inTurns = (request: typeof load) =>
+      bestInTurns(TURNS, {
+        firn: () => each(firn.url, spanMs, request),
+        peer: () => each(peer.url, spanMs, request),
+      });
+    try {
+      for (const { url } of [firn, peer]) {
+        await createTable(url);
+        await prepare?.(url);
+      }
+      return { commits: await inTurns(commit), loads: await inTurns(load) };
+    } finally {
+      await peer.close();
+    }
+  } finally {
+    await firn.close();
+  }
 }
 
 export async function catalogRequests(figures: Figures): Promise<void> {
-  const [firn, peer] = await onBoth((connection) => costs(connection, 4000));
+  const found = await costs(4000);
   for (const [kind, atLeast] of [
     ['commits', 4],
     ['loads', 3],
   ] as const) {
+    const { firn, peer } = found[kind];
     figures.add({
       name: `Table ${kind} (reference server)`,
       unit: '/s',
-      firn: 1 / firn[kind],
-      peer: 1 / peer[kind],
-      ratio: peer[kind] / firn[kind],
+      firn: 1 / firn,
+      peer: 1 / peer,
+      ratio: peer / firn,
       atLeast,
     });
   }
@@ -111,11 +122,9 @@ async function lengthenHistory(url: string): Promise<void> {
 }
 
 export async function manySnapshots(figures: Figures): Promise<void> {
-  const [firn, peer] = await onBoth((connection, url) =>
-    lengthenHistory(url).then(() => costs(connection, 1500)),
-  );
-  figures.speed('Commit with 10,000 snapshots (reference server)', firn.commits, peer.commits, 1);
-  figures.speed('Load with 10,000 snapshots (reference server)', firn.loads, peer.loads, 1);
+  const { commits, loads } = await costs(1500, lengthenHistory);
+  figures.speed('Commit with 10,000 snapshots (reference server)', commits.firn, commits.peer, 1);
+  figures.speed('Load with 10,000 snapshots (reference server)', loads.firn, loads.peer, 1);
 
   const daemon = await TestDaemon.start();
   try {
