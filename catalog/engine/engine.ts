@@ -139,8 +139,13 @@ export class Engine {
   /** Runs a query as its chunks are read. */
   async stream(sql: string): Promise<EngineResult> {
     const connection = await this.connect();
-    const result = await this.call(() => connection.stream(sql));
-    const next = () => this.call(() => result.fetchChunk());
+    const step = <T>(native: () => Promise<T>) =>
+      this.call(native).catch((error: unknown) => {
+        this.disconnect(connection);
+        throw error;
+      });
+    const result = await step(() => connection.stream(sql));
+    const next = () => step(() => result.fetchChunk());
     const finish = async () => {
       // The binding ends a stream that failed part-way just as it ends a whole one.
       const ended = Number(result.returnType);

@@ -1,5 +1,8 @@
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
+import { Engine } from '../../catalog/engine/engine.js';
+import { structureOf } from '../../jobs/formats/json/structure.js';
 import { withFrames } from '../support/frames.js';
+import { Scratch } from '../support/scratch.js';
 import { TestWarehouse } from '../support/warehouse.js';
 
 async function read(text: string, jsonPath?: string) {
@@ -92,5 +95,30 @@ test('NaN and the infinities come back from JSON files as doubles', async () => 
     expect(await job.read.json(folder).collect()).toEqual(
       [NaN, Infinity, -Infinity, 1.5].map((n) => ({ n })),
     );
+  });
+});
+
+test('keys keep the order in which they first come, and an empty object hides none', async () => {
+  const { rows } = await read('{"z":{},"m":1}\n{"b":[{}],"z":{"y":1}}\n{"a":2,"b":[{},{"x":3}]}');
+  expect(Object.keys(rows[0] ?? {})).toEqual(['z', 'm', 'b', 'a']);
+  expect(rows).toEqual([
+    { z: { y: null }, m: 1n, b: null, a: null },
+    { z: { y: 1n }, m: null, b: [{ x: null }], a: null },
+    { z: null, m: null, b: [{ x: null }, { x: 3n }], a: 2n },
+  ]);
+});
+
+test('the structure is found of more JSON than the engine may hold', async () => {
+  const scratch = new Scratch();
+  onTestFinished(() => scratch.remove());
+  const values = `SELECT ('{"text":"' || repeat('x', 1000) || CASE WHEN n < 149999 THEN '"}' ELSE '","last":1}' END)::JSON AS v
+    FROM range(150000) t(n)`;
+  const options = { tempDir: scratch.path, memoryLimitBytes: 128 * 1024 * 1024 };
+  expect(await Engine.with(options, undefined, (engine) => structureOf(engine, values))).toEqual({
+    kind: 'struct',
+    members: [
+      ['text', { kind: 'string' }],
+      ['last', { kind: 'number' }],
+    ],
   });
 });

@@ -1,6 +1,5 @@
 import type { Engine } from '../../../catalog/engine/engine.js';
 import { quoteString } from '../../../catalog/engine/sql-text.js';
-import { isJsonObject } from '../../../catalog/format/wire.js';
 
 export type JsonKind = 'boolean' | 'number' | 'string' | 'list' | 'struct';
 
@@ -20,51 +19,78 @@ export const kindSql = (json: string) => `(CASE json_type(${json}) WHEN 'NULL' T
   WHEN 'BOOLEAN' THEN 'boolean' WHEN 'VARCHAR' THEN 'string' WHEN 'ARRAY' THEN 'list'
   WHEN 'OBJECT' THEN 'struct' ELSE CASE WHEN ${json} IS NOT NULL THEN 'number' END END)`;
 
+/** The engine's word for a place where values differ, and for an object without members. */
+const UNCLEAR = 'JSON';
+
+/** The engine's description of a value: a type's name, a list of one item, or an object. */
+type Description = string | [Description] | { [prefixedKey: string]: Description };
+
 /** JavaScript would move keys that look like numbers to the front, so each gets a prefix. */
-function parseDescription(text: unknown): unknown {
-  return JSON.parse(
-    String(text).replace(/"((?:[^"\\]|\\.)*)"(:)?/g, (all, key, colon) =>
-      colon ? `"k${key}":` : all,
-    ),
-  );
+const parseDescription = (text: string) =>
+  JSON.parse(
+    text.replace(/"((?:[^"\\]|\\.)*)"(:)?/g, (all, key, colon) => (colon ? `"k${key}":` : all)),
+  ) as Description;
+
+const plainKindOf = (type: string) =>
+  type === 'VARCHAR' ? 'string' : type === 'BOOLEAN' ? 'boolean' : 'number';
+
+function kindOf(described: Description): JsonKind {
+  if (typeof described === 'string') return plainKindOf(described);
+  return Array.isArray(described) ? 'list' : 'struct';
+}
+
+/** Describes the values of both. It may change `known`. */
+function merged(known: Description = 'NULL', more: Description): Description {
+  if (known === 'NULL' || more === 'NULL') return known === 'NULL' ? more : known;
+  if (known === UNCLEAR || more === UNCLEAR || kindOf(known) !== kindOf(more)) return UNCLEAR;
+  if (typeof known === 'string' || typeof more === 'string') return known;
+  if (Array.isArray(known)) return [merged(known[0], (more as [Description])[0])];
+  for (const [key, member] of Object.entries(more)) known[key] = merged(known[key], member);
+  return known;
 }
 
 const pointer = (key: string) => quoteString(`/${key.replaceAll('~', '~0').replaceAll('/', '~1')}`);
 
-/** The engine only says "JSON" of a place where values differ, so each such place takes a pass. */
-async function refine(engine: Engine, values: string, described: unknown): Promise<Structure> {
+/** Each unclear place takes a pass of its own. */
+async function refine(engine: Engine, values: string, described: Description): Promise<Structure> {
+  if (described === UNCLEAR) return structureOf(engine, values);
+  if (typeof described === 'string')
+    return { kind: described === 'NULL' ? 'null' : plainKindOf(described) };
   if (Array.isArray(described)) {
     const items = `SELECT unnest(v::JSON[]) AS v FROM (${values}) WHERE json_type(v) = 'ARRAY'`;
     return { kind: 'list', item: await refine(engine, items, described[0]) };
   }
-  if (isJsonObject(described)) {
-    const members: [string, Structure][] = [];
-    for (const [prefixed, inner] of Object.entries(described)) {
-      const key = prefixed.slice(1);
-      const own = `SELECT v -> ${pointer(key)} AS v FROM (${values}) WHERE json_type(v) = 'OBJECT'`;
-      members.push([key, await refine(engine, own, inner)]);
-    }
-    return { kind: 'struct', members };
+  const members: [string, Structure][] = [];
+  for (const [prefixed, inner] of Object.entries(described)) {
+    const key = prefixed.slice(1);
+    const own = `SELECT v -> ${pointer(key)} AS v FROM (${values}) WHERE json_type(v) = 'OBJECT'`;
+    members.push([key, await refine(engine, own, inner)]);
   }
-  if (described === 'JSON') return structureOf(engine, values);
-  if (described === 'NULL' || described === null) return { kind: 'null' };
-  return {
-    kind: described === 'VARCHAR' ? 'string' : described === 'BOOLEAN' ? 'boolean' : 'number',
-  };
+  return members.length > 0 ? { kind: 'struct', members } : { kind: 'bare' };
 }
 
-/** `values` is a query with one JSON column, `v`. Every row of it counts. */
+/**
+ * `values` is a query with one JSON column, `v`. Every row of it counts, and keys keep the order in
+ * which they first come. The engine's `json_group_structure` would hold all rows in memory.
+ */
 export async function structureOf(engine: Engine, values: string): Promise<Structure> {
-  const groups = await engine.rows(
-    `SELECT ${kindSql('v')} AS kind, json_group_structure(v) FROM (${values}) GROUP BY kind`,
+  const { chunks } = await engine.stream(
+    `SELECT described FROM (SELECT json_structure(v) AS described, row_number() OVER () AS place FROM (${values}))
+    WHERE described <> '"NULL"' GROUP BY described ORDER BY min(place)`,
   );
+  const byKind = new Map<JsonKind, Description>();
+  for await (const chunk of chunks) {
+    for (const text of chunk.getColumnValues(0)) {
+      const own = parseDescription(String(text));
+      // A single value differs from nothing, so this one is `{}`.
+      const described = own === UNCLEAR ? {} : own;
+      byKind.set(kindOf(described), merged(byKind.get(kindOf(described)), described));
+    }
+  }
   const parts: [JsonKind, Structure][] = [];
   for (const kind of KINDS) {
-    const group = groups.find(([found]) => found === kind);
-    if (!group) continue;
-    const described = parseDescription(group[1]);
-    if (described !== 'JSON') parts.push([kind, await refine(engine, values, described)]);
-    else parts.push([kind, { kind: kind === 'struct' ? 'bare' : 'number' }]);
+    const described = byKind.get(kind);
+    if (described) parts.push([kind, await refine(engine, values, described)]);
   }
   const [only, ...others] = parts;
   return others.length > 0 ? { kind: 'mixed', parts } : (only?.[1] ?? { kind: 'null' });
