@@ -27,7 +27,7 @@ import {
   streamType,
 } from './batch-source.js';
 import { deadLettersText, writeDeadLetters } from './dead-letters.js';
-import { decoderFor, RECORD_FORMATS } from './record-formats.js';
+import { RECORD_FORMATS } from './record-formats.js';
 import { METADATA_COLUMNS, typeRecords } from './type-records.js';
 import { type Window, Windows } from './windows.js';
 
@@ -142,7 +142,7 @@ class ConnectionStream implements BatchSource {
     const limits = { ...given, windowMs: parseDuration(given.windowSize) };
     return {
       connection,
-      windows: new Windows(polls[Symbol.asyncIterator](), decoderFor(given), limits),
+      windows: new Windows(polls[Symbol.asyncIterator](), given, limits),
     };
   }
 

@@ -1,6 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { parse as parseCsv } from 'csv-parse/sync';
 import { isJsonObject } from '../../catalog/format/wire.js';
+import { Lookalikes } from './lookalikes.js';
 
 export const RECORD_FORMATS = ['json', 'csv', 'text', 'binary'] as const;
 
@@ -11,30 +12,43 @@ export interface RecordFormat {
 }
 
 /** Gives a record as a JSON object, or throws what is wrong with it. */
-export type Decoder = (value: Uint8Array | null) => string;
+export type Decoder = (value: Uint8Array | null) => { json: string; isLookalike?: boolean };
 
 /** The engine's own limit. */
 const MAX_RECORD_BYTES = 15 * 1024 * 1024;
 
 function textOf(value: Uint8Array | null): string {
   if (value === null) throw new Error('It has no value');
-  if (!isUtf8(value)) throw new Error('It is not UTF-8');
   if (value.length > MAX_RECORD_BYTES) throw new Error('It is over 15 MB');
-  return Buffer.from(value.buffer, value.byteOffset, value.length).toString();
+  const text = (Buffer.isBuffer(value) ? value : Buffer.from(value)).toString();
+  if (text.includes('\uFFFD') && !isUtf8(value)) throw new Error('It is not UTF-8');
+  return text;
 }
 
+/** The braces and strings of valid JSON. Parsing would hide all but the last value of a repeated key. */
+const tokensOf = (json: string) => json.matchAll(/[{}]|("[^"\\]*(?:\\.[^"\\]*)*")(\s*:)?/g);
+
 /** JavaScript takes half of a surrogate pair, and the engine would fail the whole batch on it. */
-function refuseHalves(key: string, value: unknown): unknown {
-  if (/\p{Cs}/u.test(`${key} ${typeof value === 'string' ? value : ''}`))
-    throw new Error('It has half of a surrogate pair');
-  return value;
+function refuseHalves(json: string): void {
+  if (!/\\ud/i.test(json)) return;
+  for (const [, quoted] of tokensOf(json)) {
+    if (quoted && /\p{Cs}/u.test(JSON.parse(quoted) as string))
+      throw new Error('It has half of a surrogate pair');
+  }
 }
 
 /** The text goes on as it came, so that no number passes through a double. */
-function decodeJson(value: Uint8Array | null): string {
-  const text = textOf(value).trim();
-  if (isJsonObject(JSON.parse(text, /\\ud/i.test(text) ? refuseHalves : undefined))) return text;
-  throw new Error('It is not a JSON object');
+function jsonDecoder(): Decoder {
+  const lookalikes = new Lookalikes();
+  return (value) => {
+    const json = textOf(value).trim();
+    if (lookalikes.has(json)) return { json, isLookalike: true };
+    const parsed: unknown = JSON.parse(json);
+    if (!isJsonObject(parsed)) throw new Error('It is not a JSON object');
+    refuseHalves(json);
+    lookalikes.learn(json, parsed);
+    return { json, isLookalike: false };
+  };
 }
 
 function csvDecoder({ columns = [], delimiter }: RecordFormat): Decoder {
@@ -47,34 +61,38 @@ function csvDecoder({ columns = [], delimiter }: RecordFormat): Decoder {
     if (more.length > 0) throw new Error('It has several lines');
     if (cells.length !== columns.length)
       throw new Error(`It has ${cells.length} fields, not ${columns.length}`);
-    return JSON.stringify(
-      Object.fromEntries(columns.map((name, index) => [name, cells[index] || null])),
-    );
+    const members = columns.map((name, index) => [name, cells[index] || null]);
+    return { json: JSON.stringify(Object.fromEntries(members)) };
   };
 }
 
+/** For the records of one window: a lookalike's model has to be among them. */
 export function decoderFor(format: RecordFormat): Decoder {
-  if (format.format === 'json') return decodeJson;
+  if (format.format === 'json') return jsonDecoder();
   if (format.format === 'csv') return csvDecoder(format);
   const encode =
     format.format === 'text' ? textOf : (bytes: Uint8Array) => Buffer.from(bytes).toString('hex');
-  return (value) => JSON.stringify({ value: value && encode(value) });
+  return (value) => ({ json: JSON.stringify({ value: value && encode(value) }) });
 }
 
 /** Returns a check for keys that no struct can have. Of two spellings, the first to come is right. */
 export function keyChecker(known: readonly string[]): (json: string) => void {
   const spellings = new Map(known.map((name) => [`\0${name.toLowerCase()}`, name]));
-  const visit = (value: unknown, path: string): void => {
-    if (Array.isArray(value)) for (const item of value) visit(item, path);
-    for (const [key, member] of isJsonObject(value) ? Object.entries(value) : []) {
-      const place = `${path}\0${key.toLowerCase()}`;
+  return (json) => {
+    const outer: string[] = [];
+    // Of the latest key, whose value comes next.
+    let place = '';
+    for (const [token, quoted = '', colon] of tokensOf(json)) {
+      if (token === '{') outer.push(place);
+      if (token === '}') place = outer.pop() ?? '';
+      if (!colon) continue;
+      const key = JSON.parse(quoted) as string;
+      place = `${outer.at(-1)}\0${key.toLowerCase()}`;
       const first = spellings.get(place) ?? key;
       if (key === '' || key.includes('\0'))
         throw new Error('It has a key that is empty or holds a NUL');
       if (first !== key) throw new Error(`Its key "${key}" differs only in case from "${first}"`);
       spellings.set(place, key);
-      visit(member, place);
     }
   };
-  return (json) => visit(JSON.parse(json), '');
 }

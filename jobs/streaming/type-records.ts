@@ -53,24 +53,31 @@ async function parsedSql(engine: Engine, entries: readonly Entry[], typing: Reco
     const own = `{"${INDEX}":${index}${typing.metadata ? originJson(entry) : ''}`;
     return /^\{\s*\}$/.test(entry.json) ? `${own}}` : `${own},${entry.json.slice(1)}`;
   });
-  const path = engine.scratchPath('records');
-  await writeFile(path, lines.join('\n'));
+  const fileOf = async (some: readonly string[]) => {
+    const path = engine.scratchPath('records');
+    await writeFile(path, some.join('\n'));
+    return { path, name: 'the batch' };
+  };
+  const models = lines.filter((_, index) => !entries[index]?.isLookalike);
   const { fixed, hints, inferTypes } = typing;
   const request = {
     engine,
-    files: [{ path, name: 'the batch' }],
+    files: [await fileOf(lines)],
     options: { inferTypes },
     declared: [...fixed, ...OWN_FIELDS],
     hints,
     choices: true,
     note: typing.note,
   };
-  return (await readJson(request, { byPeople: false, mayRepeatKeys: true })).sql;
+  const sample = models.length < lines.length ? await fileOf(models) : undefined;
+  return (await readJson(request, { byPeople: false, mayRepeatKeys: true, sample })).sql;
 }
 
 function siftKeys(entries: readonly Entry[], known: readonly Field[]): void {
   const check = keyChecker(known.map(({ name }) => name));
   for (const entry of entries) {
+    // Its model may be among those that go.
+    entry.isLookalike = false;
     try {
       if (entry.json !== undefined) check(entry.json);
     } catch (error) {

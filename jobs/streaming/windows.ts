@@ -1,6 +1,7 @@
+import { setImmediate } from 'node:timers/promises';
 import { problemOf } from '../../config/errors.js';
 import type { StreamChunk, StreamPoll, StreamRecord } from '../connectors/connections/connector.js';
-import type { Decoder } from './record-formats.js';
+import { type Decoder, decoderFor, type RecordFormat } from './record-formats.js';
 
 export interface Entry {
   readonly topic: string;
@@ -8,6 +9,8 @@ export interface Entry {
   readonly record: StreamRecord;
   /** Unset where there is a problem. */
   json?: string;
+  /** An earlier entry of the window has all of its structure. */
+  isLookalike?: boolean;
   problem?: string;
 }
 
@@ -26,6 +29,18 @@ export interface WindowLimits {
 
 const MAX_BYTES = 64 * 1024 * 1024;
 
+/** The job's batch only gets on between turns of the event loop, and the engine would idle meanwhile. */
+const RECORDS_A_TURN = 500;
+
+function entryOf({ topic, partition }: StreamChunk, record: StreamRecord, decode: Decoder): Entry {
+  try {
+    const { json, isLookalike } = decode(record.value);
+    return { topic, partition, record, json, isLookalike, problem: undefined };
+  } catch (error) {
+    return { topic, partition, record, problem: problemOf(error) };
+  }
+}
+
 /** Cuts a stream into windows. It reads one window ahead of the job and no further. */
 export class Windows {
   private rest: StreamChunk[] = [];
@@ -35,7 +50,7 @@ export class Windows {
 
   constructor(
     private readonly polls: AsyncIterator<StreamPoll>,
-    private readonly decode: Decoder,
+    private readonly format: RecordFormat,
     private readonly limits: WindowLimits,
   ) {}
 
@@ -55,6 +70,7 @@ export class Windows {
     const { windowMs, maxRecords, stopWhenCaughtUp } = this.limits;
     const [entries, positions] = [[] as Entry[], new Map<string, string>()];
     const endMs = performance.now() + windowMs;
+    const decode = decoderFor(this.format);
     let bytes = 0;
     const isFull = () => entries.length >= maxRecords || bytes >= MAX_BYTES;
     do {
@@ -63,8 +79,9 @@ export class Windows {
         const { topic, partition, records } = chunk;
         let taken = 0;
         for (let record; !isFull() && (record = records[taken]); taken++) {
-          entries.push(this.entryOf(chunk, record));
+          entries.push(entryOf(chunk, record, decode));
           bytes += record.value?.length ?? 0;
+          if (entries.length % RECORDS_A_TURN === 0) await setImmediate();
         }
         const isCut = taken < records.length;
         if (isCut) this.rest.unshift({ ...chunk, records: records.slice(taken) });
@@ -86,13 +103,5 @@ export class Windows {
     const result = await this.polls.next();
     if (result.done) throw new Error('The stream ended');
     [this.rest, this.wasCaughtUp] = [[...result.value.chunks], result.value.isCaughtUp];
-  }
-
-  private entryOf({ topic, partition }: StreamChunk, record: StreamRecord): Entry {
-    try {
-      return { topic, partition, record, json: this.decode(record.value), problem: undefined };
-    } catch (error) {
-      return { topic, partition, record, json: undefined, problem: problemOf(error) };
-    }
   }
 }

@@ -4,6 +4,9 @@ const LONG = String.raw`[\d.]{19}`;
 /** Spellings of numbers so large that doubles skip whole ones, or so small that doubles lose digits. */
 const EXTREME = String.raw`-?(?:\d{16,}[.eE]|\d\.\d{15,}[eE]\+?0*1[5-8]\b|[\d.]+[eE]-0*[1-9]\d\d|0\.0{99})`;
 
+/** For JavaScript: the usual spellings of numbers that `exactJsonSql` leaves as they are. */
+export const UNQUOTED_NUMBER = String.raw`-?(?=(?:\d{1,38}|(?!\d{16})[\d.]{1,18}|0\.0{0,6}\d{1,17})(?![\d.]))(?:0|[1-9]\d*)(?:\.\d+)?`;
+
 const digitsOf = (number: string) =>
   String.raw`trim(regexp_replace(${number}, '[eE].*|\D', '', 'g'), '0')`;
 

@@ -4,7 +4,7 @@ import { groupBy } from '../../../config/collections.js';
 import { FirnError, hasCode } from '../../../config/errors.js';
 import { counted } from '../../../config/report.js';
 import { type FileRows, perFileSql, type ReadRequest } from '../reader.js';
-import { reading } from '../source-file.js';
+import { reading, type SourceFile } from '../source-file.js';
 import { optionText } from '../source-options.js';
 import { openText, type TextFile } from '../text-file.js';
 import { exactJsonSql } from './exact-numbers.js';
@@ -98,18 +98,21 @@ interface JsonOrigin {
   readonly trustsHints?: boolean;
   /** What Firn has written from objects of its own cannot. */
   readonly mayRepeatKeys?: boolean;
+  /** Some of the records, which between them have the structure and the repeated keys of all. */
+  readonly sample?: SourceFile;
 }
 
 /** Objects, one after another or in one array. All of them decide the columns. */
 export async function readJson(
   request: ReadRequest,
-  { byPeople = true, trustsHints = false, mayRepeatKeys = byPeople }: JsonOrigin = {},
+  { byPeople = true, trustsHints = false, mayRepeatKeys = byPeople, sample }: JsonOrigin = {},
 ): Promise<FileRows> {
   const { engine, options, fileIndex, declared = [], hints = [] } = request;
   const files: TextFile[] = [];
   for (const file of request.files)
     files.push(await openText(file, engine.scratchPath('text'), options.encoding));
-  const found = await structureOf(engine, recordsSql(files, options.jsonPath)).catch(
+  const telling = sample ? [await openText(sample, engine.scratchPath('text'))] : files;
+  const found = await structureOf(engine, recordsSql(telling, options.jsonPath)).catch(
     async (error: unknown) => {
       if (!hasCode(error, 'QUERY_FAILED', 'STORAGE_FAILED')) throw error;
       for (const [index, file] of files.entries())
@@ -129,7 +132,12 @@ export async function readJson(
       : found;
   requireObjects(structure, request);
   if (mayRepeatKeys)
-    await noteRepeatedKey(engine, recordsSql(files, options.jsonPath, 'json'), found, request.note);
+    await noteRepeatedKey(
+      engine,
+      recordsSql(telling, options.jsonPath, 'json'),
+      found,
+      request.note,
+    );
 
   const records = `SELECT * FROM (${recordsSql(files, options.jsonPath)}) WHERE v <> 'null'`;
   const [own, hint] = [declared, hints].map((fields) => ({ kind: 'struct' as const, fields }));
