@@ -71,7 +71,6 @@ function requireSamePartitioning({ name, metadata }: Table, terms: readonly stri
 /** Writes to any number of tables. Each sees those before it, and all commit together. */
 export class TableWrites {
   private transaction: Transaction;
-  private readonly opened = new Set<string>();
   private readonly read = new Set<string>();
   /** Tables as bookmarked sources saw them, or as the job's own commits have left them since. */
   private readonly seen = new Map<string, TableMetadata>();
@@ -85,7 +84,7 @@ export class TableWrites {
     loadView: (name) => this.context.catalog.loadView(name),
     loadTable: (name) => {
       this.read.add(tableNameText(name));
-      return this.opening(name).preview(name);
+      return this.transaction.preview(name);
     },
   };
 
@@ -99,15 +98,17 @@ export class TableWrites {
 
   /** The table, for a caller that wants its schema or files and computes no rows from it. */
   peek(name: TableName): Promise<Table> {
-    return this.opening(name).preview(name);
+    return this.transaction.preview(name);
   }
 
   /** The table without this run's own writes, whose snapshots get their ids only when they commit. */
   async readCommitted(name: TableName): Promise<Table> {
     const text = tableNameText(name);
-    const wasOpen = this.opened.has(text);
     // Opened now at the latest, so that the conflict checks of later writes reach back to this read.
-    const opened = await this.opening(name).open(name);
+    const [wasOpen, opened] = await Promise.all([
+      this.transaction.isOpen(name),
+      this.transaction.open(name),
+    ]);
     const table = wasOpen ? await this.context.catalog.loadTable(name) : opened;
     if (!this.seenInUse.has(text)) this.seen.set(text, table.metadata);
     this.seenInUse.add(text);
@@ -120,15 +121,13 @@ export class TableWrites {
   }
 
   exists(name: TableName): Promise<boolean> {
-    return this.opening(name)
-      .open(name)
-      .then(
-        () => true,
-        (error: unknown) =>
-          hasCode(error, 'TABLE_NOT_FOUND', 'NAMESPACE_NOT_FOUND')
-            ? false
-            : Promise.reject(error as Error),
-      );
+    return this.transaction.open(name).then(
+      () => true,
+      (error: unknown) =>
+        hasCode(error, 'TABLE_NOT_FOUND', 'NAMESPACE_NOT_FOUND')
+          ? false
+          : Promise.reject(error as Error),
+    );
   }
 
   /** If `work` fails, what it has done to the table is taken back. */
@@ -155,7 +154,7 @@ export class TableWrites {
     const { mode = 'append', branch, where, partitionBy, create = true } = options;
     const schema = async () => schemaOf(await context.engine.describe(sql));
     const define = async () => defineTable(await schema(), options);
-    const opened = await this.opening(name).open(name, create ? define : undefined);
+    const opened = await this.transaction.open(name, create ? define : undefined);
     if (partitionBy) requireSamePartitioning(opened, partitionBy);
     // What replaces rows that it was computed from would erase any that others wrote meanwhile.
     if (mode !== 'append' && this.read.has(tableNameText(name))) {
@@ -176,7 +175,7 @@ export class TableWrites {
       return this.add(name, await this.whole(table, sql, appendFiles, branch, spread));
     }
 
-    const table = await this.opening(name).preview(name);
+    const table = await this.transaction.preview(name);
     if (mode === 'upsert')
       return this.add(name, await upsertRows(context, table, sql, options.key ?? [], { branch }));
     if (mode === 'overwrite-partitions')
@@ -198,7 +197,7 @@ export class TableWrites {
   }
 
   async delete(name: TableName, where: string, branch?: string): Promise<WriteResult> {
-    const table = await this.opening(name).preview(name);
+    const table = await this.transaction.preview(name);
     return this.add(
       name,
       await deleteRows(this.context, table, await this.filterOn(table, where), { branch }),
@@ -215,7 +214,7 @@ export class TableWrites {
     where: string,
     branch?: string,
   ) {
-    const table = await this.opening(name).preview(name);
+    const table = await this.transaction.preview(name);
     const assignments: [string, string][] = [];
     await withPlanner(this.context.engineOptions, this.context.signal, async (planner) => {
       for (const [column, text] of Object.entries(set))
@@ -235,7 +234,7 @@ export class TableWrites {
   ): Promise<WriteResult> {
     return this.add(
       name,
-      await addFiles(this.context, await this.opening(name).preview(name), locations, { branch }),
+      await addFiles(this.context, await this.transaction.preview(name), locations, { branch }),
     );
   }
 
@@ -252,15 +251,9 @@ export class TableWrites {
     return this.restart().abort();
   }
 
-  private opening(name: TableName): Transaction {
-    this.opened.add(tableNameText(name));
-    return this.transaction;
-  }
-
   private restart(): Transaction {
     const { transaction } = this;
     this.transaction = new Transaction(this.context, this.context.signal);
-    this.opened.clear();
     this.read.clear();
     this.seenInUse.clear();
     this.evolved.clear();

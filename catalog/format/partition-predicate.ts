@@ -22,10 +22,10 @@ export function projectPredicate(predicate: Predicate, table: TableMetadata, spe
     // A date and its timestamp fall into different buckets.
     const wasDate = (schema: Schema) =>
       columnsById(schema).get(leaf.fieldId)?.field.type.kind === 'date';
-    const isPromoted = type.kind !== 'date' && table.schemas.some(wasDate);
+    const isPromoted = () => type.kind !== 'date' && table.schemas.some(wasDate);
     const fields = spec.fields.filter(
       ({ sourceId, transform }) =>
-        sourceId === leaf.fieldId && !(isPromoted && transform.kind === 'bucket'),
+        sourceId === leaf.fieldId && !(transform.kind === 'bucket' && isPromoted()),
     );
     return allOf(fields.map((field) => projectLeaf(leaf, field, type)));
   });

@@ -69,7 +69,7 @@ export interface ExternalSource {
   open(context: DataContext, filter: Predicate): Promise<ExternalScan>;
 }
 
-export const partitionFolder = (source: ExternalFiles, { path, location }: ExternalPartition) =>
+export const partitionLocation = (source: ExternalFiles, { path, location }: ExternalPartition) =>
   location ?? (path ? joinLocation(source.location, path) : source.location);
 
 export const locationOf = ({ source }: Pick<ExternalDefinition, 'source'>) =>

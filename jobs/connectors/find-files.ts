@@ -71,47 +71,45 @@ async function splitPattern(path: string): Promise<{ base: string; pattern?: str
   return { base: path };
 }
 
-type Wanted = (relativePath: string) => boolean;
+type PathTest = (relativePath: string) => boolean;
 
 async function listed(
   storage: Storage,
   base: string,
   pattern: string | undefined,
-  wanted: Wanted,
+  wanted: PathTest,
 ): Promise<FileInfo[]> {
   if (isS3(base)) {
     const matches = pattern ? picomatch([pattern, `${pattern}/**`]) : () => true;
     const files: FileInfo[] = [];
-    for await (const file of storage.list(base, (path) => matches(path.slice(base.length + 1))))
-      files.push(file);
-    return files;
+    const below = (path: string) => path.slice(base.length + 1);
+    for await (const file of storage.list(base, (path) => matches(below(path)))) files.push(file);
+    return files.filter(({ location }) => wanted(below(location)));
   }
   if (!(await statOf(base))?.isDirectory()) return [];
+  const how = { cwd: base, absolute: true, expandDirectories: false };
   const names = pattern
-    ? await glob([pattern, `${pattern}/**`], {
-        cwd: base,
-        absolute: true,
-        expandDirectories: false,
-      })
+    ? (await glob([pattern, `${pattern}/**`], how)).filter((name) => wanted(relative(base, name)))
     : await filesInFolder(base, wanted);
-  const kept = names.filter((name) => wanted(relative(base, name)));
-  const found = await mapParallel(kept, 16, async (name) => ({
+  const found = await mapParallel(names, 16, async (name) => ({
     location: name,
     info: await restat(storage, { name }),
   }));
   return found.flatMap(({ location, info }) => (info ? [{ location, ...info }] : []));
 }
 
-async function filesAt(storage: Storage, path: string, wanted: Wanted): Promise<FoundFile[]> {
+/** A file that is named outright is data, whatever its name. */
+async function filesAt(storage: Storage, path: string, isExcluded: PathTest): Promise<FoundFile[]> {
   const file = await restat(storage, { name: path });
-  if (file) return [{ ...file, name: path, relativePath: path.slice(path.lastIndexOf('/') + 1) }];
+  const ownName = path.slice(path.lastIndexOf('/') + 1);
+  if (file) return isExcluded(ownName) ? [] : [{ ...file, name: path, relativePath: ownName }];
+  const wanted: PathTest = (relativePath) => isData(relativePath) && !isExcluded(relativePath);
   const { base, pattern } = await splitPattern(path);
   return (await listed(storage, base, pattern, wanted))
     .map(({ location: name, ...info }) => {
       const relativePath = isS3(base) ? name.slice(base.length + 1) : relative(base, name);
       return { ...info, name, relativePath, partition: partitionOf(relativePath) };
     })
-    .filter(({ relativePath }) => wanted(relativePath))
     .sort((a, b) => (a.name < b.name ? -1 : 1));
 }
 
@@ -125,12 +123,9 @@ export async function findFiles(
     exclude.map((pattern) => (pattern.includes('/') ? pattern : `**/${pattern}`)),
     { dot: true },
   );
-  const wanted: Wanted = (relativePath) => isData(relativePath) && !isExcluded(relativePath);
   const found = new Map<string, FoundFile>();
   for (const path of paths.map(absolute)) {
-    const files = (await filesAt(storage, path, wanted)).filter(
-      ({ relativePath }) => !isExcluded(relativePath),
-    );
+    const files = await filesAt(storage, path, isExcluded);
     if (files.length === 0 && !mayBeNone)
       throw new FirnError('FILE_NOT_FOUND', `There is no file at ${path}`);
     for (const file of files) if (!found.has(file.name)) found.set(file.name, file);

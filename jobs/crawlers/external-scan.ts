@@ -14,7 +14,7 @@ import {
   type ExternalScan,
   type ExternalSource,
   type ExternalTable,
-  partitionFolder,
+  partitionLocation,
 } from '../../catalog/table/external-table.js';
 import { type DataContext, noRowsSql } from '../../catalog/table/scan/open-scan.js';
 import { mapParallel, sumOf } from '../../config/collections.js';
@@ -55,7 +55,7 @@ export async function filesOf(
   if (single) return [{ ...single, location: source.location, partition: {} }];
   const isExcluded = pathMatcher(source.exclude);
   const lists = await mapParallel(partitions, 8, async (own) => {
-    const [{ values }, folder] = [own, partitionFolder(source, own)];
+    const [{ values }, folder] = [own, partitionLocation(source, own)];
     const partition = Object.fromEntries(
       source.partitionKeys.map((key, index) => [key, values[index] ?? null]),
     );

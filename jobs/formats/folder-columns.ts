@@ -11,6 +11,8 @@ import { typeColumns } from './typing/type-columns.js';
 
 /** The columns that files get from their `key=value` folders. */
 
+const textOrNull = (value: unknown) => (typeof value === 'string' ? quoteString(value) : 'NULL');
+
 export const partitionKeysOf = (files: readonly SourceFile[]) => [
   ...new Set(files.flatMap(({ partition = {} }) => Object.keys(partition))),
 ];
@@ -18,10 +20,7 @@ export const partitionKeysOf = (files: readonly SourceFile[]) => [
 /** A query with one row for each file: its folders' values with their types, and `index`. */
 export async function partitionsSql(request: ReadRequest, keys: readonly string[], index: string) {
   const { files, declared, hints, note, engine } = request;
-  const texts = (key: string) =>
-    files.map(({ partition }) =>
-      typeof partition?.[key] === 'string' ? quoteString(partition[key]) : 'NULL',
-    );
+  const texts = (key: string) => files.map(({ partition }) => textOrNull(partition?.[key]));
   const columns = keys.map(
     (key) => `unnest([${texts(key).join(', ')}]::VARCHAR[]) AS ${quoteIdentifier(key)}`,
   );
@@ -50,10 +49,7 @@ function completedSql(
     return lacks && key ? partition[key] : undefined;
   });
   if (texts.every((text) => typeof text !== 'string')) return undefined;
-  const text = perFileSql(
-    texts.map((each) => (typeof each === 'string' ? quoteString(each) : 'NULL')),
-    fileIndex,
-  );
+  const text = perFileSql(texts.map(textOrNull), fileIndex);
   const [field] = fieldOf(column);
   const { sql, fits = 'true' } = field
     ? convert({ sql: text, type: VARCHAR }, field.type)
@@ -86,9 +82,7 @@ export async function folderColumnsSql(
     `SELECT COLUMNS(*)::VARCHAR FROM (${partitions}) AS p ORDER BY p.${fileIndex}`,
   );
   const added = keys.map((key, index) => {
-    const texts = values.map((row) =>
-      typeof row[index] === 'string' ? quoteString(row[index]) : 'NULL',
-    );
+    const texts = values.map((row) => textOrNull(row[index]));
     return `${perFileSql(texts, fileIndex)}::${String(types[index]?.type)} AS ${quoteIdentifier(key)}`;
   });
   const completed =

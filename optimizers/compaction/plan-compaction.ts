@@ -1,9 +1,10 @@
 import { partitionKey } from '../../catalog/format/content-file.js';
 import type { TableMetadata } from '../../catalog/format/table-metadata.js';
 import type { ScanTask } from '../../catalog/table/scan/plan-scan.js';
+import { OVERSIZE } from '../../catalog/table/write/stage-files.js';
 import { groupBy, packBy } from '../../config/collections.js';
 import { type Clustering, layerOf } from './clustering.js';
-import { ACCEPTABLE, bytesOf, SMALL, TOO_LARGE } from './file-sizes.js';
+import { bytesOf, SMALL, TOO_LARGE } from './file-sizes.js';
 import { layersToMerge } from './layers.js';
 import { outputPlace, type Place } from './output-place.js';
 
@@ -34,8 +35,8 @@ function fillBins(tasks: readonly ScanTask[], targetBytes: number): ScanTask[][]
   let [filled, left] = [Infinity, bytesOf(tasks)];
   for (const task of tasks) {
     const { sizeBytes } = task.file;
-    const lastBin = filled + left <= targetBytes * ACCEPTABLE;
-    const room = targetBytes * (filled < targetBytes * SMALL ? ACCEPTABLE : 1);
+    const lastBin = filled + left <= targetBytes * OVERSIZE;
+    const room = targetBytes * (filled < targetBytes * SMALL ? OVERSIZE : 1);
     if (!lastBin && filled + sizeBytes > room) {
       bins.push([]);
       filled = 0;

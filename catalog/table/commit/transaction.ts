@@ -58,6 +58,11 @@ export class Transaction {
     return this.inTurn(async () => ({ name, metadata: (await this.draftOf(name, define)).base }));
   }
 
+  /** Whether an earlier call has opened it. */
+  isOpen(name: TableName): Promise<boolean> {
+    return this.inTurn(() => Promise.resolve(this.drafts.has(tableNameText(name))));
+  }
+
   /** Opens a table that the caller has already loaded. */
   adopt({ name, metadata }: Table): void {
     this.drafts.set(tableNameText(name), {

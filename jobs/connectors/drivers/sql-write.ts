@@ -18,12 +18,15 @@ function wouldChange(text: string, { type, scale }: SqlColumn): boolean {
   return (/\.(\d*?)0*(?!\d)/.exec(plainDecimal(text))?.[1]?.length ?? 0) > scale;
 }
 
+const FLOATING = /^(?:list<)?(float|double)/;
+
 /** A fraction has no exact binary form, so the nearest is what its writer means. A whole number has one, or none. */
 function changesWholeNumber(value: unknown, from: string, to: string): boolean {
+  const kind = FLOATING.exec(to)?.[1];
+  if (!kind || FLOATING.test(from)) return false;
   if (Array.isArray(value)) return value.some((each) => changesWholeNumber(each, from, to));
-  const [, kind] = /^(?:list<)?(float|double)/.exec(to) ?? [];
   const text = String(value).trim();
-  if (!kind || /^(list<)?(float|double)/.test(from) || !/^[+-]?\d+$/.test(text)) return false;
+  if (!/^[+-]?\d+$/.test(text)) return false;
   const stored = kind === 'float' ? Math.fround(Number(text)) : Number(text);
   return !Number.isFinite(stored) || BigInt(stored) !== BigInt(text);
 }

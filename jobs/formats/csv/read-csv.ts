@@ -106,7 +106,7 @@ function partsSql(
   return `SELECT ${selected.join(', ')} FROM ${source} WHERE ${conditions.join(' AND ') || 'true'}`;
 }
 
-function noRowsSql({ hints = [], fileIndex }: ReadRequest): string {
+function hintedColumnsSql({ hints = [], fileIndex }: ReadRequest): string {
   const columns = hints.map(
     ({ name, type }) => `NULL::${sqlType(type)} AS ${quoteIdentifier(name)}`,
   );
@@ -146,7 +146,7 @@ export async function readCsv(
     for (const title of file.layout.titles)
       note(`Passed over a line above the header of ${file.name}: ${title}`);
   }
-  if (originals.length === 0 && request.mayBeEmpty) return { sql: noRowsSql(request) };
+  if (originals.length === 0 && request.mayBeEmpty) return { sql: hintedColumnsSql(request) };
   if (originals.length === 0)
     throw new FirnError('INVALID_INPUT', `${files[0]?.name} is empty, and so are the others`);
 

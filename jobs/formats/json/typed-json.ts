@@ -228,10 +228,8 @@ class Shaper {
       const shape: Shape = this.shape(structure, () => through(at(), only), declared);
       return { kind, shape };
     });
-    const nameOf = ({ kind, shape }: (typeof shapes)[number]) => {
-      const type = shape.type().replace(/\(.*/s, '');
-      return kind === 'list' || type === 'STRUCT' ? kind : memberNameOf(type);
-    };
+    const nameOf = ({ kind, shape }: (typeof shapes)[number]) =>
+      kind === 'list' ? kind : memberNameOf(shape.type());
     // Numbers that no type holds are text, and then share a member with the strings.
     const members = () => [...new Map(shapes.map((each) => [nameOf(each), each.shape.type()]))];
     const type = () =>

@@ -15,7 +15,10 @@ import {
   onEntry,
 } from '../../../catalog/store/annotations.js';
 import type { Db } from '../../../catalog/store/store.js';
-import { type ExternalPartition, partitionFolder } from '../../../catalog/table/external-table.js';
+import {
+  type ExternalPartition,
+  partitionLocation,
+} from '../../../catalog/table/external-table.js';
 import { mapParallel } from '../../../config/collections.js';
 import { alreadyThere, GlueError, inBatch, notFound } from './errors.js';
 import { chosenFolder, externalToGlue } from './external-tables.js';
@@ -88,7 +91,7 @@ class Partitions {
   }
 
   async show(values: Values, { withColumns = true } = {}): Promise<Wire<Partition>> {
-    const Location = partitionFolder(this.source, this.require(values));
+    const Location = partitionLocation(this.source, this.require(values));
     const {
       Name: TableName,
       DatabaseName,
@@ -113,7 +116,8 @@ class Partitions {
       (key, index) => `${key}=${encodeURIComponent(Values[index] ?? '')}`,
     );
     const location =
-      Location ?? (old ? partitionFolder(source, old) : joinLocation(source.location, ...byValues));
+      Location ??
+      (old ? partitionLocation(source, old) : joinLocation(source.location, ...byValues));
     const folder = await this.call.catalog.storage.identify(location);
     const place = isInside(folder, source.location)
       ? { path: folder.slice(source.location.length + 1) }
