@@ -88,10 +88,13 @@ test('daemons share a catalog, a slot fires once, a compaction spreads, and a la
 
   await one.job(
     'late',
-    "console.log('begun'); await new Promise((resolve) => setTimeout(resolve, 9000 * Number(Date.now() < Number(job.arg('until'))))); await job.sql('SELECT 1 AS id').writeTo('ns.late');",
+    `const isFirst = (await import('node:fs')).mkdirSync(job.arg('mark'), { recursive: true });
+    console.log('begun');
+    if (isFirst) await new Promise((resolve) => setTimeout(resolve, 9000));
+    await job.sql('SELECT 1 AS id').writeTo('ns.late');`,
   );
   const { id } = await one.api<RunJson>('POST', '/jobs/late/runs', {
-    args: { until: String(Date.now() + 4000) },
+    args: { mark: one.dir.at('begun') },
   });
   await until('its log', async () => (await two.firn('run', 'logs', id)).stdout.includes('begun'));
   const frozen = await ownerOf(id);
