@@ -1,5 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { parse as parseCsv } from 'csv-parse/sync';
+import { MAX_NESTING, nestsTooDeep } from '../../catalog/format/json-nesting.js';
 import { isJsonObject } from '../../catalog/format/wire.js';
 import { Lookalikes } from './lookalikes.js';
 
@@ -26,7 +27,11 @@ function textOf(value: Uint8Array | null): string {
 }
 
 /** The braces and strings of valid JSON. Parsing would hide all but the last value of a repeated key. */
-const tokensOf = (json: string) => json.matchAll(/[{}]|("[^"\\]*(?:\\.[^"\\]*)*")(\s*:)?/g);
+function tokensOf(json: string) {
+  // A pattern that stepped over escapes would run out of stack on millions of them.
+  const plain = json.replace(/\\["\\]/g, (escape) => (escape === '\\"' ? '\\u0022' : escape));
+  return plain.matchAll(/[{}]|("[^"]*")(\s*:)?/g);
+}
 
 /** JavaScript takes half of a surrogate pair, and the engine would fail the whole batch on it. */
 function refuseHalves(json: string): void {
@@ -43,6 +48,7 @@ function jsonDecoder(): Decoder {
   return (value) => {
     const json = textOf(value).trim();
     if (lookalikes.has(json)) return { json, isLookalike: true };
+    if (nestsTooDeep(json)) throw new Error(`It nests deeper than ${MAX_NESTING} levels`);
     const parsed: unknown = JSON.parse(json);
     if (!isJsonObject(parsed)) throw new Error('It is not a JSON object');
     refuseHalves(json);

@@ -3,10 +3,12 @@ import { randomBytes } from 'node:crypto';
 import { sqlType } from '../../catalog/engine/engine-types.js';
 import type { Engine } from '../../catalog/engine/engine.js';
 import { quoteIdentifier } from '../../catalog/engine/sql-text.js';
+import { nestingOf } from '../../catalog/format/json-nesting.js';
 import type { Field } from '../../catalog/format/types.js';
 import { hasCode, problemOf } from '../../config/errors.js';
 import { declaredFields } from '../connectors/declared-types.js';
 import { readJson } from '../formats/json/read-json.js';
+import { requireTypeable } from '../formats/json/typed-json.js';
 import { checksFor, convert } from '../frame/convert.js';
 import { columnsOf, named, selectList, withOutputs } from '../frame/values.js';
 import { keyChecker } from './record-formats.js';
@@ -73,13 +75,16 @@ async function parsedSql(engine: Engine, entries: readonly Entry[], typing: Reco
   return (await readJson(request, { byPeople: false, mayRepeatKeys: true, sample })).sql;
 }
 
-function siftKeys(entries: readonly Entry[], known: readonly Field[]): void {
+/** Takes out the records that no row can stand for. */
+function sift(entries: readonly Entry[], known: readonly Field[]): void {
   const check = keyChecker(known.map(({ name }) => name));
   for (const entry of entries) {
     // Its model may be among those that go.
     entry.isLookalike = false;
     try {
-      if (entry.json !== undefined) check(entry.json);
+      if (entry.json === undefined) continue;
+      requireTypeable(nestingOf(entry.json));
+      check(entry.json);
     } catch (error) {
       Object.assign(entry, { json: undefined, problem: problemOf(error) });
     }
@@ -95,7 +100,7 @@ export async function typeRecords(engine: Engine, entries: readonly Entry[], typ
   const parse = async () => firstGood() && parsedSql(engine, entries, typing);
   const sql = await parse().catch((error: unknown) => {
     if (!hasCode(error, 'INVALID_INPUT', 'UNSUPPORTED')) throw error;
-    siftKeys(entries, [...typing.hints, ...typing.fixed]);
+    sift(entries, [...typing.hints, ...typing.fixed]);
     return parse();
   });
   const first = firstGood();

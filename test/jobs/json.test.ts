@@ -122,3 +122,16 @@ test('the structure is found of more JSON than the engine may hold', async () =>
     ],
   });
 });
+
+test('a field that nests too deep to type is refused, unless it is declared a variant', async () => {
+  const lists = (depth: number) => `{"a":${'['.repeat(depth)}1${']'.repeat(depth)}}`;
+  await expect(read(lists(40))).rejects.toThrow('deeper than 24 lists; declare it a variant');
+  await expect(read(lists(5000))).rejects.toThrow('deeper than 512 levels');
+  const warehouse = await TestWarehouse.open();
+  await warehouse.job(async (job) => {
+    const frame = job.read.json(warehouse.dir.write('a.json', lists(40)), {
+      types: { a: 'variant' },
+    });
+    expect(String((await frame.collect())[0]?.a)).toBe('1');
+  });
+});

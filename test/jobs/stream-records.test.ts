@@ -117,6 +117,25 @@ test.each([
   });
 });
 
+const nested = (open: string, close: string, depth: number) =>
+  `{"a":${open.repeat(depth)}1${close.repeat(depth)}}`;
+
+test.each([
+  ['A field nests deeper than 24 lists; declare it a variant', nested('[', ']', 25)],
+  ['A field nests deeper than 128 levels; declare it a variant', nested('{"a":', '}', 128)],
+  ['It nests deeper than 512 levels', nested('[', ']', 100_000)],
+])('a record is bad, and stops no other: %s', async (problem, text) => {
+  expect(await typed(await openEngine(), await entriesOf([text, '{"b":"[["}']))).toMatchObject({
+    rows: [['[[']],
+    problems: [problem, undefined],
+  });
+});
+
+test('a record with millions of escapes is good', async () => {
+  const [entry] = await entriesOf([`{"a":"\\ud83d\\ude00\\"\\\\${'\\n'.repeat(5_000_000)}\\\\"}`]);
+  expect([entry?.problem, entry?.json?.length]).toEqual([undefined, 10_000_026]);
+});
+
 const plain = fc.constantFrom('null', 'null', '1', '2.5', '1e-400', '"a"', '"2026-01-02"', 'true');
 const objectOf = (value: fc.Arbitrary<string>) =>
   fc

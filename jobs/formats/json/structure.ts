@@ -1,5 +1,7 @@
 import type { Engine } from '../../../catalog/engine/engine.js';
 import { quoteString } from '../../../catalog/engine/sql-text.js';
+import { MAX_NESTING, nestsTooDeep } from '../../../catalog/format/json-nesting.js';
+import { FirnError } from '../../../config/errors.js';
 
 export type JsonKind = 'boolean' | 'number' | 'string' | 'list' | 'struct';
 
@@ -26,10 +28,12 @@ const UNCLEAR = 'JSON';
 type Description = string | [Description] | { [prefixedKey: string]: Description };
 
 /** JavaScript would move keys that look like numbers to the front, so each gets a prefix. */
-const parseDescription = (text: string) =>
-  JSON.parse(
-    text.replace(/"((?:[^"\\]|\\.)*)"(:)?/g, (all, key, colon) => (colon ? `"k${key}":` : all)),
-  ) as Description;
+function parseDescription(text: string): Description {
+  if (nestsTooDeep(text))
+    throw new FirnError('INVALID_INPUT', `A value nests deeper than ${MAX_NESTING} levels`);
+  const members = /"([^"\\]*(?:\\.[^"\\]*)*":(?:\[*"\w+")?)/g;
+  return JSON.parse(text.replace(members, '"k$1')) as Description;
+}
 
 const plainKindOf = (type: string) =>
   type === 'VARCHAR' ? 'string' : type === 'BOOLEAN' ? 'boolean' : 'number';
@@ -40,12 +44,14 @@ function kindOf(described: Description): JsonKind {
 }
 
 /** Describes the values of both. It may change `known`. */
-function merged(known: Description = 'NULL', more: Description): Description {
-  if (known === 'NULL' || more === 'NULL') return known === 'NULL' ? more : known;
+function merged(known: Description = 'NULL', more: Description = 'NULL'): Description {
+  if (known === more || more === 'NULL') return known;
+  if (known === 'NULL') return more;
   if (known === UNCLEAR || more === UNCLEAR || kindOf(known) !== kindOf(more)) return UNCLEAR;
   if (typeof known === 'string' || typeof more === 'string') return known;
   if (Array.isArray(known)) return [merged(known[0], (more as [Description])[0])];
-  for (const [key, member] of Object.entries(more)) known[key] = merged(known[key], member);
+  const members = more as typeof known;
+  for (const key in members) known[key] = merged(known[key], members[key]);
   return known;
 }
 

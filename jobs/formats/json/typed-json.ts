@@ -1,6 +1,7 @@
 import { mapListSql, memberSql } from '../../../catalog/engine/engine-values.js';
 import type { Engine } from '../../../catalog/engine/engine.js';
 import { quoteIdentifier, quoteString } from '../../../catalog/engine/sql-text.js';
+import type { Nesting } from '../../../catalog/format/json-nesting.js';
 import { childrenOf, isPrimitive, type Type } from '../../../catalog/format/types.js';
 import { FirnError } from '../../../config/errors.js';
 import { matchName } from '../reader.js';
@@ -44,6 +45,15 @@ interface Reach {
   readonly listed: boolean;
 }
 
+/** The engine's time to plan doubles with each list, and it cannot be interrupted meanwhile. */
+const MAX_TYPED: Nesting = { levels: 128, lists: 24 };
+
+export function requireTypeable({ levels, lists }: Nesting): void {
+  if (levels <= MAX_TYPED.levels && lists <= MAX_TYPED.lists) return;
+  const limit = lists > MAX_TYPED.lists ? `${MAX_TYPED.lists} lists` : `${MAX_TYPED.levels} levels`;
+  throw new FirnError('INVALID_INPUT', `A field nests deeper than ${limit}; declare it a variant`);
+}
+
 const parsedSql = (json: string, { textType }: Shape) =>
   `from_json(${json}, ${quoteString(JSON.stringify(textType))})`;
 
@@ -72,6 +82,7 @@ function sharedBy(members: readonly (readonly [string, Structure])[]): Structure
 
 class Shaper {
   readonly leaves: Leaf[] = [];
+  private nesting: Nesting = { levels: 0, lists: 0 };
 
   constructor(private readonly typing: JsonTyping) {}
 
@@ -101,10 +112,12 @@ class Shaper {
         const [own, before] = [declared, hint].map((type) =>
           type?.kind === 'list' ? type.element.type : undefined,
         );
-        return this.list(this.shape(structure.item, () => itemsOf(at()), own, before));
+        return this.inside('list', () =>
+          this.list(this.shape(structure.item, () => itemsOf(at()), own, before)),
+        );
       }
       case 'struct':
-        return this.struct(structure.members, at, declared, hint);
+        return this.inside('struct', () => this.struct(structure.members, at, declared, hint));
       case 'mixed':
         return this.typing.choices && !(declared && isPrimitive(declared))
           ? this.choice(structure.parts, at, declared)
@@ -120,6 +133,15 @@ class Shaper {
           return this.shape(structureFor(hint), at, undefined, hint);
         return this.leaf(at, this.candidates(structure.kind, hint));
     }
+  }
+
+  private inside(kind: 'list' | 'struct', shape: () => Shape): Shape {
+    const outer = this.nesting;
+    this.nesting = { levels: outer.levels + 1, lists: outer.lists + Number(kind === 'list') };
+    requireTypeable(this.nesting);
+    const inner = shape();
+    this.nesting = outer;
+    return inner;
   }
 
   private spelled(asText: boolean): Candidate[] {
