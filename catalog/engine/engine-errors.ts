@@ -15,8 +15,9 @@ const CODES_BY_PREFIX: readonly [RegExp, ErrorCode][] = [
 
 export function fromEngineError(cause: unknown): FirnError {
   if (cause instanceof FirnError) return cause;
-  // The SQL that DuckDB quotes is Firn's rewrite, which the user never saw.
-  const message = problemOf(cause).replace(/^Failed to [a-z ]+: |\n+LINE \d+:[^]*$/g, '');
+  // The SQL that DuckDB quotes is Firn's rewrite, and the settings it suggests are not the user's.
+  const noise = /^Failed to [a-z ]+: |\n+(LINE \d+|Possible solutions):[^]*$/g;
+  const message = problemOf(cause).replace(noise, '');
   const [, raised = '', problem = ''] =
     /^Invalid Input Error: \[(\w+)\] ([^]*)/.exec(message) ?? [];
   if (Object.hasOwn(ERRORS, raised)) return new FirnError(raised as ErrorCode, problem, { cause });

@@ -25,9 +25,15 @@ export const NO_DICTIONARY = 'DICTIONARY_SIZE_LIMIT 0';
 
 const CODECS = ['zstd', 'snappy', 'gzip', 'brotli', 'lz4', 'lz4_raw', 'uncompressed'] as const;
 
+export const codecOf = (table: TableMetadata) =>
+  choiceProperty(table, 'write.parquet.compression-codec', CODECS);
+
+export const rowGroupBytes = (table: TableMetadata) =>
+  Math.max(1, countProperty(table, 'write.parquet.row-group-size-bytes', 128 * 2 ** 20));
+
 /** COPY options for a Parquet file of these columns, by the table's `write.parquet.*`. */
 export function parquetOptionsSql(table: TableMetadata, fields: readonly Field[]): string {
-  const chosen = choiceProperty(table, 'write.parquet.compression-codec', CODECS);
+  const chosen = codecOf(table);
   // The pages of fixed columns are rewritten afterwards, and Firn itself cannot decompress LZ4.
   const codec = chosen.startsWith('lz4') && hasFixedColumns(fields) ? 'snappy' : chosen;
   const level = countProperty(table, 'write.parquet.compression-level', 1);
@@ -36,11 +42,7 @@ export function parquetOptionsSql(table: TableMetadata, fields: readonly Field[]
     `FIELD_IDS ${fieldIdsSql(fields)}`,
     `COMPRESSION '${codec}'`,
     ...(codec === 'zstd' ? [`COMPRESSION_LEVEL ${level}`] : []),
-    // Iceberg's readers use bloom filters only where the table asks for them.
-    `WRITE_BLOOM_FILTER ${Object.entries(table.properties).some(wantsBloomFilter)}`,
+    // DuckDB's own would be for other columns than the table asks for.
+    'WRITE_BLOOM_FILTER false',
   ].join(', ');
-}
-
-function wantsBloomFilter([key, value]: [string, string]): boolean {
-  return key.startsWith('write.parquet.bloom-filter-enabled.') && value.toLowerCase() === 'true';
 }

@@ -1,13 +1,11 @@
-import { groupBy, sumOf } from '../../config/collections.js';
+import { sumOf } from '../../config/collections.js';
 import type { ColumnMetrics } from './content-file.js';
-import { type Metric, metricOf } from './metric.js';
+import type { MetricsModes } from './metrics-modes.js';
 import type { ColumnChunk, ParquetFooter } from './parquet-footer.js';
 import { type Column, listColumns } from './schema.js';
-import { columnInAnySchema, type Properties, type TableMetadata } from './table-metadata.js';
-import { countProperty } from './table-properties.js';
 import { truncateValue } from './transforms.js';
 import { isFloating, isPrimitive, type PrimitiveType } from './types.js';
-import { decodeValue, encodeValue } from './value-bytes.js';
+import { encodeValue } from './value-bytes.js';
 import { compareValues, type Value } from './values.js';
 
 /** What one file holds in one primitive column. */
@@ -19,6 +17,8 @@ export interface ColumnStats {
   readonly nullCount?: number;
   readonly nanCount?: number;
   readonly bounds?: readonly [Value, Value];
+  /** Of UUIDs: all have the same first bit in each half, so signed order is byte order. */
+  readonly signsAgree?: boolean;
 }
 
 function boundsOf(chunks: readonly ColumnChunk[], type: PrimitiveType) {
@@ -66,14 +66,15 @@ function truncateUp(value: string | Uint8Array, width: number): Value | undefine
   return text ? raised.map((unit) => String.fromCodePoint(unit)).join('') : Buffer.from(raised);
 }
 
-function storedBounds({ type, bounds }: ColumnStats, width: number): (Value | undefined)[] {
+function storedBounds(stats: ColumnStats, width: number): (Value | undefined)[] {
+  const { type, bounds, signsAgree } = stats;
   if (!bounds) return [];
   const [lower, upper] = bounds;
   // Parquet does not tell the zeros apart, and Iceberg does.
   if (isFloating(type)) return [lower === 0 ? -0 : lower, upper === 0 ? 0 : upper];
   // Iceberg Java orders UUIDs as two signed halves, and would skip a file on bounds that only
   // hold in byte order.
-  if (type.kind === 'uuid' && compareValues(lower, upper) !== 0) return [];
+  if (type.kind === 'uuid' && !signsAgree && compareValues(lower, upper) !== 0) return [];
   if (type.kind !== 'string' && type.kind !== 'binary') return [lower, upper];
   return [truncateValue(lower, width), truncateUp(upper as string | Uint8Array, width)];
 }
@@ -83,20 +84,15 @@ interface KeptStats
   readonly limits: readonly (Value | undefined)[];
 }
 
-const METRICS = 'write.metadata.metrics';
-
-/** Applies the table's `write.metadata.metrics.*` modes. `stats` carry the table's names. */
-export function toMetrics(stats: readonly ColumnStats[], properties: Properties): ColumnMetrics {
-  const inferred = countProperty({ properties }, `${METRICS}.max-inferred-column-defaults`, 100);
-  const kept = stats.flatMap((each, index): KeptStats[] => {
-    const fallback = properties[`${METRICS}.default`] ?? (index < inferred ? '' : 'none');
-    const mode = (properties[`${METRICS}.column.${each.column.name}`] ?? fallback).toLowerCase();
-    if (mode === 'none') return [];
-    const width = mode === 'full' ? Infinity : Number(/^truncate\((\d+)\)$/.exec(mode)?.[1] ?? 16);
-    // Counts and bounds inside a list or map are of its items, which no row filter can use.
+/** Keeps of each column's statistics what its mode allows. */
+export function toMetrics(stats: readonly ColumnStats[], modes: MetricsModes): ColumnMetrics {
+  const kept = stats.flatMap((each): KeptStats[] => {
     const { column, type, sizeBytes } = each;
+    const mode = modes(column.field.id);
+    if (!mode) return [];
+    // Counts and bounds inside a list or map are of its items, which no row filter can use.
     if (column.repeated) return [{ column, type, sizeBytes, limits: [] }];
-    return [{ ...each, limits: mode === 'counts' ? [] : storedBounds(each, width) }];
+    return [{ ...each, limits: mode.width === 0 ? [] : storedBounds(each, mode.width) }];
   });
 
   const metric = <T>(of: (each: KeptStats) => T | undefined) =>
@@ -116,52 +112,5 @@ export function toMetrics(stats: readonly ColumnStats[], properties: Properties)
     nanCounts: metric(({ nanCount }) => nanCount),
     lowerBounds: bound(0),
     upperBounds: bound(1),
-  };
-}
-
-/** The metrics of a file that holds the rows of `files`. What one of them lacks is left out. */
-export function mergeMetrics(table: TableMetadata, files: readonly ColumnMetrics[]): ColumnMetrics {
-  const merge = <T>(
-    of: (file: ColumnMetrics) => Metric<T> | undefined,
-    combine: (values: T[], key: number) => T | undefined,
-    exempt?: (file: ColumnMetrics, key: number) => boolean,
-  ) =>
-    [
-      ...groupBy(
-        files.flatMap((file) => [...(of(file) ?? [])]),
-        ({ key }) => key,
-      ),
-    ].flatMap(([key, found]) => {
-      const known = files.every(
-        (file) => metricOf(of(file), key) !== undefined || exempt?.(file, key),
-      );
-      const value = known
-        ? combine(
-            found.map((each) => each.value),
-            key,
-          )
-        : undefined;
-      return value === undefined ? [] : [{ key, value }];
-    });
-  const total = (values: number[]) => sumOf(values, (value) => value);
-  const allNull = (file: ColumnMetrics, key: number) =>
-    (metricOf(file.nullCounts, key) ?? -1) === metricOf(file.valueCounts, key);
-  const extreme = (sign: number) => (bounds: Uint8Array[], key: number) => {
-    const type = columnInAnySchema(table, key)?.field.type;
-    if (!type || !isPrimitive(type) || type.kind === 'uuid') return undefined;
-    const values = bounds.flatMap((bytes) => decodeValue(type, bytes) ?? []);
-    if (values.length < bounds.length || values.includes(NaN)) return undefined;
-    return encodeValue(
-      type,
-      values.reduce((a, b) => (compareValues(a, b) * sign >= 0 ? a : b)),
-    );
-  };
-  return {
-    columnSizes: merge((file) => file.columnSizes, total),
-    valueCounts: merge((file) => file.valueCounts, total),
-    nullCounts: merge((file) => file.nullCounts, total),
-    nanCounts: merge((file) => file.nanCounts, total),
-    lowerBounds: merge((file) => file.lowerBounds, extreme(-1), allNull),
-    upperBounds: merge((file) => file.upperBounds, extreme(1), allNull),
   };
 }

@@ -8,15 +8,32 @@ export const CHUNK = { path: 1, offset: 2, meta: 3, pageIndexes: [4, 5, 6, 7] } 
 export const COLUMN = {
   type: 1,
   codec: 4,
+  values: 5,
   bytes: 6,
   stored: 7,
   dataPage: 9,
   indexPage: 10,
   dictionaryPage: 11,
+  statistics: 12,
   bloomFilter: 14,
   bloomFilterLength: 15,
   sizeStatistics: 16,
 } as const;
+export const ELEMENT = { type: 1, length: 2, children: 5, id: 9 } as const;
+const STATISTICS = { oldMax: 1, max: 5 } as const;
+
+/** By the names in `write.parquet.compression-codec`. Firn writes `lz4` as LZ4_RAW. */
+export const CODEC_NUMBERS: Readonly<Record<Codec, readonly number[]>> = {
+  uncompressed: [0],
+  snappy: [1],
+  gzip: [2],
+  brotli: [4],
+  lz4: [7],
+  zstd: [6],
+  lz4_raw: [7],
+};
+
+export type Codec = 'uncompressed' | 'snappy' | 'gzip' | 'brotli' | 'lz4' | 'zstd' | 'lz4_raw';
 
 export const PARQUET_MAGIC = Buffer.from('PAR1');
 
@@ -30,6 +47,33 @@ export function extentOf(column: ThriftStruct): { start: number; length: number 
   ];
   const start = dictionary && dictionary < data ? dictionary : data;
   return { start, length: column.integer(COLUMN.stored) ?? 0 };
+}
+
+/** Where a column chunk's bloom filter lies. Undefined without one, or without its length. */
+export function bloomFilterOf(column: ThriftStruct): { start: number; length: number } | undefined {
+  const start = column.integer(COLUMN.bloomFilter);
+  const length = column.integer(COLUMN.bloomFilterLength);
+  return start && length ? { start, length } : undefined;
+}
+
+export function placeBloomFilter(column: ThriftStruct, start: number, length: number) {
+  return column
+    .setInteger(COLUMN.bloomFilter, 'i64', start)
+    .setInteger(COLUMN.bloomFilterLength, 'i32', length);
+}
+
+/** Whether a column chunk has only the deprecated bounds, which are in signed byte order. */
+export function hasOnlyOldBounds(column: ThriftStruct): boolean {
+  const statistics = column.struct(COLUMN.statistics);
+  return statistics?.raw(STATISTICS.oldMax) !== undefined && !statistics.raw(STATISTICS.max);
+}
+
+/** The field id of each column chunk of a row group. */
+export function leafIdsOf(footer: ThriftStruct): (number | undefined)[] {
+  return footer
+    .structs(FILE.schema)
+    .filter((element) => !element.integer(ELEMENT.children))
+    .map((element) => element.integer(ELEMENT.id));
 }
 
 /** Has a chunk describe its pages at a new place. What lay outside its pages is left behind. */

@@ -14,6 +14,13 @@ export function countProperty(table: HasProperties, key: string, fallback: numbe
   return Number(text);
 }
 
+export function fractionProperty(table: HasProperties, key: string, fallback: number): number {
+  const text = table.properties[key];
+  if (text === undefined) return fallback;
+  if (Number(text) > 0 && Number(text) < 1) return Number(text);
+  throw invalid(key, text, 'a number between 0 and 1');
+}
+
 /** As in Iceberg Java, anything but "true" is false. */
 export function flagProperty(table: HasProperties, key: string, fallback: boolean): boolean {
   const text = table.properties[key];

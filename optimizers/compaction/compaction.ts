@@ -1,27 +1,31 @@
 import { Engine } from '../../catalog/engine/engine.js';
 import { requireSupported } from '../../catalog/engine/engine-types.js';
-import { partitionKey } from '../../catalog/format/content-file.js';
 import { partitionText } from '../../catalog/format/partition-values.js';
 import { ALWAYS, type Predicate } from '../../catalog/format/predicate.js';
 import { currentSchema, headOf } from '../../catalog/format/table-metadata.js';
 import { targetFileBytes } from '../../catalog/format/table-properties.js';
 import { compileFilter } from '../../catalog/sql/pushed-filters.js';
 import type { LoadedTable } from '../../catalog/table/catalog.js';
-import { requireReadable } from '../../catalog/table/scan/file-sources.js';
 import { planScan, type ScanTask } from '../../catalog/table/scan/plan-scan.js';
 import { sumOf } from '../../config/collections.js';
 import { counted, type Report, someLines } from '../../config/report.js';
-import { formatSize, parseDuration, parseSize } from '../../config/units.js';
+import { formatSize, parseSize } from '../../config/units.js';
 import type { Optimizer, OptimizerContext } from '../optimizer.js';
 import type { OptimizerOptions } from '../option-list.js';
 import { clusteringOf } from './clustering.js';
-import { type CommitOutcome, commitRewrites } from './commit-rewrites.js';
+import type { CommitOutcome } from './commit-rewrites.js';
 import { danglingDeletes } from './dangling-deletes.js';
+import {
+  type Failure,
+  failureText,
+  requireNoFailures,
+  unsupportedFiles,
+  withoutFailed,
+} from './failures.js';
 import { bytesOf } from './file-sizes.js';
+import { runPasses } from './passes.js';
 import { type CompactionRules, type FileGroup, planGroups } from './plan-compaction.js';
-import { rewriteGroup, type RewrittenGroup } from './rewrite-group.js';
 import { goesToSpark, rewriteOnSpark } from './spark-rewrite.js';
-import { spreadGroups } from './spread-groups.js';
 
 type Options = OptimizerOptions<'compaction'>;
 
@@ -33,11 +37,12 @@ export interface CompactionPlan {
   /** Every data file that was considered. */
   readonly tasks: readonly ScanTask[];
   readonly groups: readonly FileGroup[];
+  /** Files that call for a rewrite and that Firn cannot read. */
+  readonly unsupported: readonly Failure[];
   readonly danglingDeletes: number;
 }
 
 const SCHEDULED_MIN_FILES = 100;
-const MAX_PASSES = 4;
 
 async function plan(context: OptimizerContext, options: Options): Promise<CompactionPlan> {
   const { table, storage, schedule, engineOptions } = context;
@@ -53,14 +58,14 @@ async function plan(context: OptimizerContext, options: Options): Promise<Compac
     clusterAll: !schedule && minInputFiles === undefined,
     oldSpecs: options.repartition ? 'repartition' : 'merge',
   };
-  const { tasks, deleteFiles } = await planScan(storage, metadata, headOf(metadata), filter);
-  const groups = planGroups(metadata, tasks, rules);
-  if (groups.length > 0) requireSupported(fields);
-  requireReadable(
-    groups.flatMap((group) => group.tasks.flatMap((task) => [task, ...task.deletes])),
-  );
-  const dangling = where ? [] : danglingDeletes(metadata, tasks, deleteFiles);
-  return { table, options, rules, filter, tasks, groups, danglingDeletes: dangling.length };
+  const scan = await planScan(storage, metadata, headOf(metadata), filter);
+  const wanted = planGroups(metadata, scan.tasks, rules);
+  if (wanted.length > 0) requireSupported(fields);
+  const unsupported = unsupportedFiles(wanted.flatMap((group) => group.tasks));
+  const tasks = withoutFailed(scan.tasks, unsupportedFiles(scan.tasks));
+  const groups = tasks.length < scan.tasks.length ? planGroups(metadata, tasks, rules) : wanted;
+  const dangling = where ? 0 : danglingDeletes(metadata, scan.tasks, scan.deleteFiles).length;
+  return { table, options, rules, filter, tasks, groups, unsupported, danglingDeletes: dangling };
 }
 
 function describe(planned: CompactionPlan): Report {
@@ -76,7 +81,9 @@ function describe(planned: CompactionPlan): Report {
   ];
   return {
     summary: work.length > 0 ? `Would ${work.join(' and ')}` : 'Nothing to compact',
-    notes: goesToSpark(planned) ? ['Spark would do it, and choose its own groups'] : undefined,
+    notes: goesToSpark(planned)
+      ? ['Spark would do it, and choose its own groups']
+      : someLines(planned.unsupported, failureText),
     steps: someLines(groups, ({ place, tasks: files }) => {
       const name = place ? partitionText(table.metadata, place) || 'the table' : 'older specs';
       return `${name}: ${filesText(files)}`;
@@ -87,65 +94,6 @@ function describe(planned: CompactionPlan): Report {
       bytesRewritten: bytesOf(tasks),
     },
   };
-}
-
-/** Rewrites groups side by side, and commits what is finished now and then and on failure. */
-async function runPass(context: OptimizerContext, engine: Engine, pass: CompactionPlan) {
-  const { table, groups, rules, options } = pass;
-  const data = { ...context, engine };
-  const everyMs = parseDuration(options.commitEvery ?? '30s');
-  const outcomes: CommitOutcome[] = [];
-  const finished: RewrittenGroup[] = [];
-  let [committedAtMs, done] = [Date.now(), 0];
-  const commit = async () => {
-    committedAtMs = Date.now();
-    outcomes.push(await commitRewrites(data, table, finished.splice(0)));
-  };
-  // A sort that spills needs all the memory there is.
-  const spills = (group: FileGroup) => bytesOf(group.tasks) * 32 > engine.memoryLimitBytes;
-  const width = rules.clustering && groups.some(spills) ? 1 : 2;
-  const here = (group: FileGroup) =>
-    rewriteGroup(data, table.metadata, group, { ...options, ...rules });
-  try {
-    await spreadGroups(context, pass, width, here, async (rewritten) => {
-      finished.push(rewritten);
-      context.progress(`Rewrote ${++done} of ${counted(groups.length, 'group')}`);
-      if (Date.now() - committedAtMs >= everyMs) await commit();
-    });
-  } finally {
-    if (finished.length > 0 || groups.length === 0) await commit();
-  }
-  return outcomes;
-}
-
-/** Sizes are only known once written, so a run looks again at the partitions it has touched. */
-async function nextPass(
-  context: OptimizerContext,
-  last: CompactionPlan,
-  outcomes: CommitOutcome[],
-) {
-  const table = await context.catalog.loadTable(last.table.name);
-  const { metadata } = table;
-  const overtaken = outcomes.flatMap((outcome) => outcome.overtaken);
-  const outputs = outcomes.flatMap(({ landed }) => landed.flatMap((group) => group.outputs));
-  const retried = overtaken.flatMap(({ tasks }) => tasks.map(({ file }) => file));
-  const touched = new Set([...outputs, ...retried].map(partitionKey));
-  const known = new Set(
-    [...last.tasks.map(({ file }) => file), ...outputs].map(({ path }) => path),
-  );
-  const now = await planScan(context.storage, metadata, headOf(metadata));
-  const tasks = now.tasks.filter(
-    ({ file }) => known.has(file.path) && touched.has(partitionKey(file)),
-  );
-  const rules: CompactionRules = {
-    ...last.rules,
-    minInputFiles: 2,
-    // Deletes that arrived since are the next run's work.
-    minDeleteFiles: overtaken.length > 0 ? last.rules.minDeleteFiles : Infinity,
-    oldSpecs: overtaken.length > 0 ? 'keep' : 'merge',
-  };
-  const usable = metadata.tableUuid === last.table.metadata.tableUuid;
-  return { ...last, table, rules, tasks, groups: usable ? planGroups(metadata, tasks, rules) : [] };
 }
 
 function reportOf(first: CompactionPlan, outcomes: readonly CommitOutcome[]): Report {
@@ -181,19 +129,20 @@ function reportOf(first: CompactionPlan, outcomes: readonly CommitOutcome[]): Re
 }
 
 async function run(context: OptimizerContext, first: CompactionPlan): Promise<Report> {
-  if (first.groups.length + first.danglingDeletes === 0) return describe(first);
   if (goesToSpark(first)) return rewriteOnSpark(context, first);
-  return Engine.with(context.engineOptions, context.signal, async (engine) => {
-    const all: CommitOutcome[] = [];
-    let pass = first;
-    for (let count = 1; count === 1 || pass.groups.length > 0; count++) {
-      const outcomes = await runPass(context, engine, pass);
-      all.push(...outcomes);
-      if (count === MAX_PASSES) break;
-      pass = await nextPass(context, pass, outcomes);
-    }
-    return reportOf(first, all);
-  });
+  if (first.groups.length + first.danglingDeletes === 0) {
+    requireNoFailures(first.unsupported);
+    return describe(first);
+  }
+  const { outcomes, failures } = await Engine.with(
+    context.engineOptions,
+    context.signal,
+    (engine) => runPasses(context, engine, first),
+  );
+  const report = reportOf(first, outcomes);
+  const done = outcomes.some(({ landed }) => landed.length > 0) ? report.summary : undefined;
+  requireNoFailures([...first.unsupported, ...failures], done);
+  return report;
 }
 
 export const compaction: Optimizer<Options, CompactionPlan> = { plan, describe, run };

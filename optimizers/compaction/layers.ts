@@ -4,8 +4,9 @@ import { columnInAnySchema, type TableMetadata } from '../../catalog/format/tabl
 import { isPrimitive } from '../../catalog/format/types.js';
 import { compareValues, type Value } from '../../catalog/format/values.js';
 import type { ScanTask } from '../../catalog/table/scan/plan-scan.js';
+import { SMALL } from '../../catalog/table/write/target-size.js';
 import type { Clustering } from './clustering.js';
-import { bytesOf, SMALL } from './file-sizes.js';
+import { bytesOf } from './file-sizes.js';
 
 type Files = readonly ScanTask[];
 

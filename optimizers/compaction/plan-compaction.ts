@@ -1,10 +1,10 @@
 import { partitionKey } from '../../catalog/format/content-file.js';
 import type { TableMetadata } from '../../catalog/format/table-metadata.js';
 import type { ScanTask } from '../../catalog/table/scan/plan-scan.js';
-import { OVERSIZE } from '../../catalog/table/write/stage-files.js';
+import { fillBins, SMALL } from '../../catalog/table/write/target-size.js';
 import { groupBy, packBy } from '../../config/collections.js';
 import { type Clustering, layerOf } from './clustering.js';
-import { bytesOf, SMALL, TOO_LARGE } from './file-sizes.js';
+import { bytesOf, TOO_LARGE } from './file-sizes.js';
 import { layersToMerge } from './layers.js';
 import { outputPlace, type Place } from './output-place.js';
 
@@ -29,25 +29,6 @@ export interface FileGroup {
 /** As a multiple of the target size. */
 const REPARTITIONED_AT_ONCE = 8;
 
-/** Keeps neighbours together, and with them whatever order the rows arrived in. */
-function fillBins(tasks: readonly ScanTask[], targetBytes: number): ScanTask[][] {
-  const bins: ScanTask[][] = [];
-  let [filled, left] = [Infinity, bytesOf(tasks)];
-  for (const task of tasks) {
-    const { sizeBytes } = task.file;
-    const lastBin = filled + left <= targetBytes * OVERSIZE;
-    const room = targetBytes * (filled < targetBytes * SMALL ? OVERSIZE : 1);
-    if (!lastBin && filled + sizeBytes > room) {
-      bins.push([]);
-      filled = 0;
-    }
-    bins.at(-1)?.push(task);
-    filled += sizeBytes;
-    left -= sizeBytes;
-  }
-  return bins;
-}
-
 function planPartition(table: TableMetadata, tasks: readonly ScanTask[], rules: CompactionRules) {
   const { targetBytes, clustering } = rules;
   const isSmall = ({ file }: ScanTask) => file.sizeBytes < targetBytes * SMALL;
@@ -59,7 +40,9 @@ function planPartition(table: TableMetadata, tasks: readonly ScanTask[], rules: 
 
   if (!clustering) {
     const picked = crowded || faulty ? tasks.filter((task) => isSmall(task) || isFaulty(task)) : [];
-    return fillBins(picked, targetBytes).filter((bin) => bin.length > 1 || bin.some(isFaulty));
+    return fillBins(picked, targetBytes, ({ file }) => file.sizeBytes).filter(
+      (bin) => bin.length > 1 || bin.some(isFaulty),
+    );
   }
   const isLoose = (task: ScanTask) =>
     isFaulty(task) || layerOf(task.file, clustering) === undefined;

@@ -5,12 +5,12 @@ import { type DataContext, withScan } from '../../catalog/table/scan/open-scan.j
 import type { ScanTask } from '../../catalog/table/scan/plan-scan.js';
 import { discardFiles } from '../../catalog/table/write/discard-files.js';
 import { orderBySql } from '../../catalog/table/write/expressions.js';
-import { writeFiles } from '../../catalog/table/write/write-files.js';
+import { tableOrder, writeFiles } from '../../catalog/table/write/write-files.js';
 import { sumOf } from '../../config/collections.js';
 import { FirnError } from '../../config/errors.js';
 import { type Clustering, newLayerMark } from './clustering.js';
 import { bytesOf } from './file-sizes.js';
-import { joinRowGroups, mayJoin } from './join-row-groups.js';
+import { joinRowGroups } from './join-row-groups.js';
 import type { FileGroup } from './plan-compaction.js';
 import { zOrderSql } from './z-order.js';
 
@@ -60,7 +60,9 @@ async function decodeAndWrite(
       place,
       targetBytes,
       expectedBytes: (bytesOf(tasks) * Number(live)) / Math.max(rowCount, 1),
-      order: clustering && { sql: await orderSql(clustering), sortOrderId: clustering.sortOrderId },
+      order: clustering
+        ? { sql: await orderSql(clustering), sortOrderId: clustering.sortOrderId }
+        : await tableOrder(engine, table),
       nameSuffix: clustering && newLayerMark(clustering),
     });
     return { outputs, expectedRows: Number(live) };
@@ -88,10 +90,8 @@ export async function rewriteGroup(
 ): Promise<RewrittenGroup> {
   const { tasks, place } = group;
   const inputs = tasks.map(({ file }) => file);
-  const joinable =
-    place && !settings.clustering && !settings.rewriteRows && mayJoin(table, tasks, place);
-  const scratch = { storage: context.storage, scratchPath: context.engine.scratchPath('joined') };
-  const joined = joinable ? await joinRowGroups(scratch, table, inputs, place) : undefined;
+  const mayJoin = place && !settings.clustering && !settings.rewriteRows;
+  const joined = mayJoin ? await joinRowGroups(context, table, tasks, place) : undefined;
   const { outputs, expectedRows } = joined
     ? { outputs: [joined], expectedRows: rowsOf(inputs) }
     : await decodeAndWrite(context, table, group, settings);

@@ -12,7 +12,7 @@ export async function spreadGroups(
   { helpers, signal }: OptimizerContext,
   { table, groups, rules, options }: CompactionPlan,
   width: number,
-  here: (group: FileGroup) => Promise<RewrittenGroup>,
+  here: (group: FileGroup) => Promise<RewrittenGroup | undefined>,
   onRewritten: (group: RewrittenGroup) => Promise<void>,
 ): Promise<void> {
   const waiting = [...groups];
@@ -26,8 +26,10 @@ export async function spreadGroups(
   };
 
   const workHere = async () => {
-    for (let group; !failed.signal.aborted && (group = waiting.shift());)
-      await onRewritten(await here(group));
+    for (let group; !failed.signal.aborted && (group = waiting.shift());) {
+      const rewritten = await here(group);
+      if (rewritten) await onRewritten(rewritten);
+    }
   };
   const workElsewhere = async () => {
     for (

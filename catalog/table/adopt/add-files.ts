@@ -4,6 +4,7 @@ import { columnSql, fromEngineValue } from '../../engine/engine-values.js';
 import { statsFromFooter, toMetrics } from '../../format/column-stats.js';
 import type { ContentFile } from '../../format/content-file.js';
 import { partitionOf } from '../../format/hive-folders.js';
+import { metricsModes } from '../../format/metrics-modes.js';
 import {
   applyNameMapping,
   mappingFor,
@@ -143,7 +144,7 @@ async function describeFile(context: DataContext, table: TableMetadata, path: st
       recordCount: footer.rowCount,
       sizeBytes,
       splitOffsets: footer.rowGroups.map(({ offset }) => offset),
-      ...toMetrics(stats, table.properties),
+      ...toMetrics(stats, metricsModes(table)),
     };
     const anonymous = listColumns(stored.fields).some(({ field }) => field.id === NO_ID);
     return {

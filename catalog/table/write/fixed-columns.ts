@@ -6,8 +6,7 @@ import { ThriftStruct } from '../../format/thrift.js';
 import type { Field } from '../../format/types.js';
 import { readFooterBytes } from '../parquet-files.js';
 
-const { FILE, GROUP } = parquet;
-const ELEMENT = { type: 1, length: 2, children: 5, id: 9 } as const;
+const { ELEMENT, FILE, GROUP } = parquet;
 
 /** Rewrites a staged file so that its `fixed(n)` columns are that. The others are copied undecoded. */
 export async function retypeFixedColumns(path: string, fields: readonly Field[]): Promise<void> {

@@ -1,177 +1,83 @@
-import { rm } from 'node:fs/promises';
-import { mapParallel } from '../../../config/collections.js';
+import { sumOf } from '../../../config/collections.js';
+import { hasCode } from '../../../config/errors.js';
 import type { Engine } from '../../engine/engine.js';
-import { quoteIdentifier, quoteString, readParquetSql } from '../../engine/sql-text.js';
-import type { Field, PrimitiveType } from '../../format/types.js';
+import { copyRanges, fitFiles, type RowRange } from './fit-files.js';
+import { stageInBatches } from './stage-in-batches.js';
+import { type Staged, Stager, type Staging } from './stager.js';
+import { filesFor } from './target-size.js';
 
-/** How to cut rows into local Parquet files. */
-export interface Staging {
-  readonly fields: readonly Field[];
-  /** COPY options. */
-  readonly options: string;
-  /** Rows that differ in any of these expressions go to different files. */
-  readonly keys: readonly { readonly sql: string; readonly type: PrimitiveType }[];
-  /** An ORDER BY list. The files of a partition then cover consecutive ranges of it. */
-  readonly orderBy?: string;
-  readonly targetBytes: number;
-  readonly rowGroupBytes: number;
-  /** The expected size of all the files. It spares writing rows twice to learn how they compress. */
-  readonly expectedBytes?: number;
+/** Writes the rows of a query, and gives the consecutive files of each partition. */
+type FirstPass = (stager: Stager, sql: string) => Promise<Staged[][]>;
+
+const keyedSql = ({ columns, keyColumns }: Stager, sql: string) =>
+  `SELECT ${[columns, ...keyColumns].join(', ')} FROM (${sql})`;
+
+/** One pass over the rows, with memory for one row group to a partition. */
+const stageStreamed: FirstPass = async (stager, sql) => {
+  const { keyNames, staging } = stager;
+  const query = `${keyedSql(stager, sql)} ${staging.orderBy ? `ORDER BY ${staging.orderBy}` : ''}`;
+  const split = keyNames.length > 0 ? [`PARTITION_BY (${keyNames.join(', ')})`] : [];
+  return (await stager.copy(query, ...split)).map((file) => [file]);
+};
+
+/** A first guess, which costs no look at the rows. `fitFiles` mends it where they are uneven. */
+function cutEvenly(range: RowRange, wanted: number): RowRange[] {
+  const parts = Math.min(range.count, wanted);
+  const edge = (part: number) => range.first + Math.floor((range.count * part) / parts);
+  return Array.from({ length: parts }, (_, part) => ({
+    ...range,
+    first: edge(part),
+    count: edge(part + 1) - edge(part),
+  }));
 }
 
-interface Staged {
-  readonly path: string;
-  readonly rowCount: number;
-  readonly sizeBytes: number;
-}
-
-/** Consecutive rows of a relation that numbers them. */
-interface RowRange {
-  readonly relation: string;
-  readonly rowNumber: string;
-  readonly first: number;
-  readonly count: number;
-}
-
-/** Up to this multiple of the target size, a file is not worth cutting. */
-export const OVERSIZE = 1.25;
-
-const PARALLEL_WRITES = 2;
-
-/** DuckDB's row groups, and the step by which they can be made smaller. */
-const [GROUP_ROWS, GROUP_STEP] = [122_880, 2048];
-
-/** A key as a folder name: short, unambiguous, and safe on a file system that ignores case. */
-function folderSql({ sql, type }: Staging['keys'][number]): string {
-  if (['int', 'long', 'date', 'boolean'].includes(type.kind)) return sql;
-  const text = `(${sql})::VARCHAR`;
-  return `CASE WHEN strlen(${text}) < 64 THEN 'x' || hex(${text}) ELSE sha256(${text}) END`;
-}
-
-class Stager {
-  private readonly columns: string;
-  private readonly keyNames: string[];
-  private readonly keyedColumns: string;
-
-  constructor(
-    private readonly engine: Engine,
-    private readonly staging: Staging,
-  ) {
-    this.columns = staging.fields.map(({ name }) => quoteIdentifier(name)).join(', ');
-    const keys = staging.keys.map((key) => ({ key, name: engine.uniqueName('key') }));
-    this.keyNames = keys.map(({ name }) => name);
-    const keyed = keys.map(({ key, name }) => `${folderSql(key)} AS ${name}`);
-    this.keyedColumns = [this.columns, ...keyed].join(', ');
-  }
-
-  /** One pass over the rows, with memory for one row group to a partition. */
-  async streamed(sql: string): Promise<Staged[]> {
-    const { orderBy } = this.staging;
-    const query = `SELECT ${this.keyedColumns} FROM (${sql}) ${orderBy ? `ORDER BY ${orderBy}` : ''}`;
-    const split = this.keyNames.length > 0 ? `, PARTITION_BY (${this.keyNames.join(', ')})` : '';
-    return this.cutOversized(await this.copy(query, split));
-  }
-
-  /** DuckDB cannot keep an order while it splits its output, so the sorted rows are stored first. */
-  async sorted(sql: string): Promise<Staged[]> {
-    const { orderBy = '', expectedBytes = 0 } = this.staging;
-    const table = this.engine.uniqueName('sorted');
-    await this.engine.run(`CREATE TABLE ${table} AS SELECT ${this.keyedColumns} FROM (${sql})
-      ORDER BY ${[...this.keyNames, orderBy].join(', ')}`);
-    // Renamed by position, since a column of the user's may be called rowid.
-    const aliases = this.staging.fields.map((_, index) => `c${index}`);
-    const relation = `(SELECT rowid, * FROM ${table} AS stored(${aliases.join(', ')}))
-      AS numbered(${table}_row, ${this.columns})`;
-    const ranges = await this.engine.rows(`SELECT min(${table}_row), count(*) FROM ${relation}
-      GROUP BY (${this.keyNames.join(', ')}) HAVING count(*) > 0`);
-    const totalRows = ranges.reduce((sum, [, count]) => sum + Number(count), 0);
-    const slices = ranges.flatMap(([first, count]) => {
-      const range = {
-        relation,
-        rowNumber: `${table}_row`,
-        first: Number(first),
-        count: Number(count),
-      };
-      return this.slice(range, (expectedBytes * range.count) / totalRows);
+/** DuckDB cannot keep an order while it splits its output, so the sorted rows are stored first. */
+const stageSorted: FirstPass = async (stager, sql) => {
+  const { engine, keyNames } = stager;
+  const { orderBy = '', expectedBytes = 0, targetBytes } = stager.staging;
+  const table = engine.uniqueName('sorted');
+  await engine.run(`CREATE TABLE ${table} AS ${keyedSql(stager, sql)}
+    ORDER BY ${[...keyNames, orderBy].join(', ')}`);
+  try {
+    const rows = stager.numbered(table, 'rowid');
+    const extents = await engine.rows(`SELECT min(${rows.rowNumber}), count(*) FROM ${rows.relation}
+      GROUP BY (${keyNames.join(', ')}) HAVING count(*) > 0`);
+    const totalRows = sumOf(extents, ([, count]) => Number(count));
+    const partitions = extents.map(([first, count]) => {
+      const range = { ...rows, first: Number(first), count: Number(count) };
+      return cutEvenly(range, filesFor((expectedBytes * range.count) / totalRows, targetBytes));
     });
-    const files = await this.copyRanges(slices);
-    await this.engine.dropTable(table);
-    return this.cutOversized(files);
+    const files = await copyRanges(stager, partitions.flat());
+    return partitions.map((ranges) => files.splice(0, ranges.length));
+  } finally {
+    await engine.dropTable(table);
   }
+};
 
-  private slice(range: RowRange, bytes: number): RowRange[] {
-    const { targetBytes } = this.staging;
-    const wanted = bytes <= targetBytes * OVERSIZE ? 1 : Math.ceil(bytes / targetBytes - 0.1);
-    const parts = Math.min(range.count, wanted);
-    const edge = (part: number) => range.first + Math.floor((range.count * part) / parts);
-    return Array.from({ length: parts }, (_, part) => ({
-      ...range,
-      first: edge(part),
-      count: edge(part + 1) - edge(part),
-    }));
-  }
-
-  private async cutOversized(files: readonly Staged[]): Promise<Staged[]> {
-    const aliases = this.staging.fields.map((_, index) => `c${index}`).join(', ');
-    const rowNumber = this.engine.uniqueName('row');
-    const result: Staged[] = [];
-    for (const file of files) {
-      const relation = `(SELECT file_row_number, * FROM ${readParquetSql([file.path])} AS f(${aliases}))
-        AS numbered(${rowNumber}, ${this.columns})`;
-      const slices = this.slice(
-        { relation, rowNumber, first: 0, count: file.rowCount },
-        file.sizeBytes,
-      );
-      const smallerGroups = this.groupOption(file);
-      const fits = slices.length === 1 && !smallerGroups;
-      result.push(...(fits ? [file] : await this.copyRanges(slices, smallerGroups)));
-      if (!fits) await rm(file.path);
-    }
-    return result;
-  }
-
-  /** DuckDB limits a row group's bytes only if it may reorder rows, so they are limited by rows. */
-  private groupOption({ rowCount, sizeBytes }: Staged): string {
-    const fitting = (this.staging.rowGroupBytes * rowCount) / sizeBytes;
-    const rows = Math.max(1, Math.floor(fitting / GROUP_STEP)) * GROUP_STEP;
-    const oversized = Math.min(rowCount, GROUP_ROWS) > Math.max(rows, fitting * OVERSIZE);
-    return oversized ? `, ROW_GROUP_SIZE ${rows}` : '';
-  }
-
-  private async copyRanges(ranges: readonly RowRange[], options = ''): Promise<Staged[]> {
-    const files = await mapParallel(
-      ranges,
-      PARALLEL_WRITES,
-      ({ relation, rowNumber, first, count }) =>
-        this.copy(
-          `SELECT ${this.columns} FROM ${relation}
-        WHERE ${rowNumber} >= ${first} AND ${rowNumber} < ${first + count}`,
-          options,
-        ),
-    );
-    return files.flat();
-  }
-
-  private async copy(query: string, moreOptions = ''): Promise<Staged[]> {
-    const target = quoteString(this.engine.scratchPath('staged'));
-    const written = await this.engine.rows(
-      `COPY (${query}) TO ${target} (${this.staging.options}, RETURN_STATS${moreOptions})`,
-    );
-    return written
-      .map(([path, rows, size]) => ({
-        path: String(path),
-        rowCount: Number(rows),
-        sizeBytes: Number(size),
-      }))
-      .filter(({ rowCount }) => rowCount > 0);
+async function stageWith(firstPass: FirstPass, stager: Stager, sql: string): Promise<string[]> {
+  try {
+    const paths: string[] = [];
+    for (const files of await firstPass(stager, sql))
+      paths.push(...(await fitFiles(stager, files)));
+    return paths;
+  } catch (error) {
+    await stager.discard();
+    throw error;
   }
 }
 
-/** Writes the rows of `sql` to files in the engine's scratch folder, and returns their paths. */
+/**
+ * Writes the rows of `sql` to files in the engine's scratch folder, and returns their paths. The
+ * length of rows is not known beforehand, so a write that runs out of memory starts over in batches.
+ */
 export async function stageFiles(engine: Engine, sql: string, staging: Staging): Promise<string[]> {
   const { orderBy, keys, expectedBytes = 0, targetBytes } = staging;
-  const stager = new Stager(engine, staging);
-  const oneFile = keys.length === 0 && expectedBytes <= targetBytes * OVERSIZE;
-  const files = await (orderBy && !oneFile ? stager.sorted(sql) : stager.streamed(sql));
-  return files.map(({ path }) => path);
+  const oneFile = keys.length === 0 && filesFor(expectedBytes, targetBytes) === 1;
+  const firstPass = orderBy && !oneFile ? stageSorted : stageStreamed;
+  try {
+    return await stageWith(firstPass, new Stager(engine, staging), sql);
+  } catch (error) {
+    if (!hasCode(error, 'LIMIT_EXCEEDED')) throw error;
+    return stageWith(stageInBatches, new Stager(engine, staging), sql);
+  }
 }

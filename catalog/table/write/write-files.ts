@@ -3,10 +3,11 @@ import { required } from '../../../config/errors.js';
 import { requireSupported } from '../../engine/engine-types.js';
 import { fromEngineValue } from '../../engine/engine-values.js';
 import type { Engine } from '../../engine/engine.js';
-import { hasFixedColumns, parquetOptionsSql } from '../../engine/parquet-options.js';
+import { hasFixedColumns, parquetOptionsSql, rowGroupBytes } from '../../engine/parquet-options.js';
 import { quoteIdentifier, readParquetSql } from '../../engine/sql-text.js';
 import { toMetrics } from '../../format/column-stats.js';
 import type { ContentFile, FileContent, Partition } from '../../format/content-file.js';
+import { FULL_METRICS, metricsModes } from '../../format/metrics-modes.js';
 import { parseParquetFooter } from '../../format/parquet-footer.js';
 import {
   currentSchema,
@@ -14,15 +15,16 @@ import {
   defaultSpec,
   type TableMetadata,
 } from '../../format/table-metadata.js';
-import { countProperty, targetFileBytes } from '../../format/table-properties.js';
+import { targetFileBytes } from '../../format/table-properties.js';
 import type { Field } from '../../format/types.js';
 import { readFooterBytes } from '../parquet-files.js';
 import type { DataContext } from '../scan/open-scan.js';
+import { addBloomFilters, bloomColumns } from './bloom-filters.js';
 import { conform } from './conform.js';
 import { discardFiles } from './discard-files.js';
 import { orderBySql, type Term, termOf } from './expressions.js';
 import { newDataLocation } from './file-names.js';
-import { statsOfWrittenFile } from './file-stats.js';
+import { boundsRuleOutNans, statsOfWrittenFile } from './file-stats.js';
 import { retypeFixedColumns } from './fixed-columns.js';
 import { keepingNegativeZero } from './negative-zero.js';
 import { stageFiles } from './stage-files.js';
@@ -45,9 +47,6 @@ export interface WriteOptions {
 }
 
 const PARALLEL_UPLOADS = 8;
-
-/** Paths are compared whole, so that a reader can tell which file a delete is for. */
-const POSITION_METRICS = { 'write.metadata.metrics.default': 'full' };
 
 /** Each staged file holds one partition, so its first row tells which. */
 async function partitionsOf(
@@ -77,6 +76,11 @@ export async function writeFiles(
   const fields = options.fields.filter(({ type }) => type.kind !== 'unknown');
   const spec = defaultSpec(table);
   const keys = place ? [] : await Promise.all(spec.fields.map((f) => termOf(engine, fields, f)));
+  const filtered = bloomColumns(table, fields);
+  const finish = async (path: string) => {
+    if (hasFixedColumns(fields)) await retypeFixedColumns(path, fields);
+    if (filtered.length > 0) await addBloomFilters(engine, path, fields, filtered);
+  };
   const paths = await keepingNegativeZero(withVariantsChecked(sql, fields), fields, (rows, more) =>
     stageFiles(engine, rows, {
       fields,
@@ -84,19 +88,25 @@ export async function writeFiles(
       options: parquetOptionsSql(table, fields) + more,
       orderBy: order?.sql,
       targetBytes: options.targetBytes ?? targetFileBytes(table),
-      rowGroupBytes: countProperty(table, 'write.parquet.row-group-size-bytes', 128 * 2 ** 20),
+      rowGroupBytes: rowGroupBytes(table),
       expectedBytes: options.expectedBytes,
+      finish,
     }),
   );
   const partitions = await partitionsOf(engine, paths, fields, keys);
 
+  // Paths are compared whole, so that a reader can tell which file a delete is for.
+  const modes = content === 'position-deletes' ? FULL_METRICS : metricsModes(table);
   const stored: string[] = [];
   const store = async (path: string, index: number): Promise<ContentFile> => {
     engine.signal.throwIfAborted();
-    if (hasFixedColumns(fields)) await retypeFixedColumns(path, fields);
     const { footer: footerBytes, sizeBytes } = readFooterBytes(path);
     const footer = parseParquetFooter(footerBytes);
-    const stats = await statsOfWrittenFile(engine, path, footer);
+    const stats = await statsOfWrittenFile(
+      engine,
+      { path, footer, lacksNans: boundsRuleOutNans },
+      modes,
+    );
     const specId = place?.specId ?? spec.specId;
     const partition = place?.partition ?? required(partitions[index], 'partition');
     const suffix = `${content === 'data' ? (options.nameSuffix ?? '') : '-deletes'}.parquet`;
@@ -113,10 +123,7 @@ export async function writeFiles(
       sizeBytes,
       splitOffsets: footer.rowGroups.map(({ offset }) => offset),
       sortOrderId: order?.sortOrderId,
-      ...withVariantBounds(
-        toMetrics(stats, content === 'position-deletes' ? POSITION_METRICS : table.properties),
-        fields,
-      ),
+      ...withVariantBounds(toMetrics(stats, modes), fields),
     };
   };
   try {
