@@ -31,6 +31,9 @@ export const ERRORS = {
   BAD_RECORDS: badRequest('Nothing was committed.'),
   QUALITY_FAILED: badRequest('Nothing was committed.'),
   BOOKMARK_MISMATCH: badRequest('`firn job bookmark reset` makes the job read everything again.'),
+  BOOKMARK_BEHIND: badRequest(
+    'Once it cannot repeat rows, `firn job bookmark release` lets the job run again.',
+  ),
   SQL_NOT_ALLOWED: badRequest('SQL is read-only and sees only the catalog tables it names.'),
   QUERY_FAILED: badRequest(''),
   UNSUPPORTED: badRequest('Firn changed nothing.'),
@@ -69,7 +72,9 @@ export const ERRORS = {
   CREDENTIAL_NOT_FOUND: notFound('`firn token list` shows them.'),
   TOO_MANY_REQUESTS: kind(429, 'TooManyRequestsException', 'Try again in a second.'),
   REQUEST_REFUSED: forbidden('Firn answers local clients and its own pages only.'),
-  LOCATION_NOT_ALLOWED: forbidden('Start the daemon with --allow-location to allow it.'),
+  LOCATION_NOT_ALLOWED: forbidden(
+    'Start the daemon with --allow-location to allow it or, if the files were moved, use `firn table register --moved`.',
+  ),
   DATA_DIR_IN_USE: failure(
     'Stop it, or pass another --data-dir. Daemons can share a catalog only through PostgreSQL: see --state-url.',
   ),
@@ -87,6 +92,7 @@ export const ERRORS = {
     'CommitStateUnknownException',
     'Look for the snapshot in the table history before retrying; a retry may repeat rows.',
   ),
+  TABLE_DIVERGED: badRequest('`firn table reconcile` shows both histories, and lets you choose.'),
   DELETE_REFUSED: badRequest('No file was deleted.'),
   CORRUPT_FILE: failure('Firn changed nothing; restore the file or roll the table back.'),
   STORAGE_FAILED: failure(''),

@@ -10,6 +10,7 @@ import { type TableName, tableNameText } from '../catalog/format/table-name.js';
 import { transformText } from '../catalog/format/transforms.js';
 import { checkExpression, compileFilter, withPlanner } from '../catalog/sql/pushed-filters.js';
 import { addFiles } from '../catalog/table/adopt/add-files.js';
+import { ADOPTION } from '../catalog/table/adopt/adoption-mark.js';
 import type { Table, TableReader, Warehouse } from '../catalog/table/catalog.js';
 import { parentOf } from '../catalog/table/commit/add-snapshot.js';
 import { evolveSchema } from '../catalog/table/commit/evolve-schema.js';
@@ -234,7 +235,10 @@ export class TableWrites {
   ): Promise<WriteResult> {
     return this.add(
       name,
-      await addFiles(this.context, await this.transaction.preview(name), locations, { branch }),
+      await addFiles(this.context, await this.transaction.preview(name), locations, {
+        branch,
+        summary: ADOPTION,
+      }),
     );
   }
 

@@ -25,6 +25,7 @@ export const OPTIMIZER_OPTIONS = {
     olderThan: ['duration', 'remove only files older than this (default: 3d)'],
     force: ['flag', 'allow an age under 1h, which can remove files of a write in progress'],
     location: ['text', 'look only in this folder of the table'],
+    extraLocations: ['list', "also look in these write paths, outside the table's location"],
     quarantine: [
       'duration',
       'how long removed files can be restored; 0s deletes them (default: 3d)',

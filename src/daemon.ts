@@ -1,10 +1,13 @@
 import { rm } from 'node:fs/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { pino } from 'pino';
+import { recordNames } from '../catalog/service/name-journal.js';
+import { findDoubt } from '../catalog/service/ownership.js';
 import type { NodeRow } from '../catalog/store/schema.js';
 import { openStore } from '../catalog/store/store.js';
 import type { Settings } from '../config/settings.js';
 import { listen } from './api/listen.js';
+import { settleState } from './recovery/check-state.js';
 import { expireDroppedTables, forgetOldRecords } from './runs/housekeeping.js';
 import { deliverNotices } from './runs/notices.js';
 import { applyPolicySettings } from './runs/policy-requests.js';
@@ -23,19 +26,26 @@ const TICK_MS = 1000;
 /** Where other processes queue and stop runs too. */
 const SHARED_TICK_MS = 500;
 const TIDY_MS = 600_000;
+const RETRY_MS = 60_000;
 
-type Chore = readonly [everyMs: number, work: (nowMs: number) => Promise<unknown>];
+type Chore = readonly [
+  everyMs: number,
+  work: (nowMs: number) => Promise<unknown>,
+  afterFailureMs?: number,
+];
 
 /** Short sleeps that compare with the clock: a long timer would overflow, and miss a clock change. */
 function repeat({ log }: Services, chores: readonly Chore[]) {
   const stopping = new AbortController();
   const { signal } = stopping;
-  const loops = chores.map(async ([everyMs, work]) => {
+  const loops = chores.map(async ([everyMs, work, afterFailureMs = everyMs]) => {
     while (!signal.aborted) {
-      await work(Date.now()).catch((err: unknown) =>
-        log.error({ err }, 'a background task failed'),
-      );
-      await sleep(everyMs - (Date.now() % Math.min(everyMs, TICK_MS)), undefined, { signal }).catch(
+      let restMs = everyMs;
+      await work(Date.now()).catch((err: unknown) => {
+        log.error({ err }, 'a background task failed');
+        restMs = afterFailureMs;
+      });
+      await sleep(restMs - (Date.now() % Math.min(everyMs, TICK_MS)), undefined, { signal }).catch(
         () => undefined,
       );
     }
@@ -44,6 +54,11 @@ function repeat({ log }: Services, chores: readonly Chore[]) {
     stopping.abort();
     await Promise.all(loops);
   };
+}
+
+/** A copy of the state must not rename the original's tables. */
+async function journalNames({ db, catalog }: Pick<Services, 'db' | 'catalog'>): Promise<void> {
+  if (!(await findDoubt(db))) await recordNames(catalog);
 }
 
 /** A worker does none of these. */
@@ -64,6 +79,7 @@ function daemonChores(services: Services): Chore[] {
         fireDueTriggers(catalog, nowMs, settings.runTimeout).finally(() => runs.dispatch()),
     ],
     [TICK_MS, (nowMs) => expireDroppedTables(db, settings, nowMs)],
+    [TICK_MS, () => journalNames(services), RETRY_MS],
     [TICK_MS, (nowMs) => deliverNotices(services, nowMs)],
     [TIDY_MS, (nowMs) => forgetOldRecords(services, nowMs)],
   ];
@@ -99,8 +115,11 @@ export async function startDaemon(
   };
   try {
     services = await wire(settings, role, store.db, log);
-    const { runs, authenticator, cluster } = services;
+    const { catalog, runs, authenticator, cluster } = services;
     await rm(tempDirOf(settings), { recursive: true, force: true });
+    for (const remark of await settleState(catalog, settings)) log.warn(remark);
+    const doubt = await findDoubt(store.db);
+    if (doubt) log.warn(doubt);
     if (role === 'daemon') {
       await applyPolicySettings(store.db, settings);
       await authenticator.bootstrap();
@@ -120,6 +139,9 @@ export async function startDaemon(
         await runs.close();
         await stopRunChores();
         await server.close();
+        await journalNames({ db: store.db, catalog }).catch((err: unknown) =>
+          log.error({ err }, 'cannot record names'),
+        );
         await release();
       },
     };

@@ -1,13 +1,13 @@
 import { randomUUID } from 'node:crypto';
 import { createReadStream, createWriteStream, existsSync } from 'node:fs';
 import { link, rm, writeFile } from 'node:fs/promises';
-import { dirname } from 'node:path/posix';
 import { createInterface } from 'node:readline';
 import { pipeline } from 'node:stream/promises';
 import { createGunzip, createGzip } from 'node:zlib';
-import { tableNameText } from '../catalog/format/table-name.js';
-import { listEntries, nameOf } from '../catalog/service/entries.js';
+import { findDoubt } from '../catalog/service/ownership.js';
+import { catalogService } from '../catalog/service/service.js';
 import { openStorage } from '../catalog/storage/open-storage.js';
+import { findAnnotated } from '../catalog/store/annotations.js';
 import { backUp, type BackupLine, restore } from '../catalog/store/backup.js';
 import {
   type Db,
@@ -16,12 +16,19 @@ import {
   sqlitePath,
   type StoreOptions,
 } from '../catalog/store/store.js';
-import { isMetadataFile, metadataVersion } from '../catalog/table/write/file-names.js';
-import { mapParallel } from '../config/collections.js';
 import { FirnError, problemOf } from '../config/errors.js';
 import { counted, someLines } from '../config/report.js';
 import type { Settings } from '../config/settings.js';
 import { issueAdminToken } from './auth/credentials.js';
+import { checkIfMoved, confirmState, settleState } from './recovery/check-state.js';
+import { rebuildCatalog, unknownRecords } from './recovery/rebuild.js';
+import {
+  findPlace,
+  isSameState,
+  notePlace,
+  noteRestored,
+  placeOf,
+} from './recovery/state-place.js';
 import { storageOptions } from './runs/engine-settings.js';
 import { FileLogs, SharedLogs } from './runs/run-logs.js';
 
@@ -83,36 +90,57 @@ async function* linesOf(file: string): AsyncGenerator<BackupLine> {
   }
 }
 
-/** The tables whose folders hold commits from after the backup. */
-async function tablesBehind(db: Db, settings: Settings): Promise<string[]> {
-  const storage = openStorage(storageOptions(settings, settings.dataDir));
-  const remarks = await mapParallel(await listEntries(db, 'table'), 8, async (entry) => {
-    const name = tableNameText(nameOf(entry));
-    const own = entry.metadata_location;
-    let newest = own;
-    try {
-      for await (const { location } of storage.list(dirname(own), isMetadataFile))
-        if ((metadataVersion(location) ?? 0) > (metadataVersion(newest) ?? 0)) newest = location;
-    } catch (error) {
-      return `${name} could not be checked: ${problemOf(error)}`;
-    }
-    return newest === own ? [] : `${name} is behind ${newest}`;
-  });
-  return remarks.flat();
+function catalogOf(db: Db, settings: Settings) {
+  const { dataDir, warehouse, keepDropped: keepDroppedMs } = settings;
+  const storage = openStorage(storageOptions(settings, dataDir));
+  return catalogService({ db, storage, warehouse, keepDroppedMs });
 }
 
+const said = (first: string, remarks: readonly string[], ...last: (string | false | undefined)[]) =>
+  [first, ...someLines(remarks, String), ...last.filter(Boolean)].join('\n');
+
+const adviceOn = async (db: Db) =>
+  (await findAnnotated(db, 'entry', 'behind')) &&
+  'A table that is behind takes no commit and loses no file until `firn table reconcile` has chosen its history.';
+
 export async function restoreState(settings: Settings, file: string): Promise<string> {
-  const rows = await restore(linesOf(file), (version) =>
-    openStore(settings.dataDir, { url: settings.stateUrl, version }),
-  );
-  const behind = await withState(settings, {}, (db) => tablesBehind(db, settings));
-  const advice =
-    behind.length > 0
-      ? [
-          'To keep the newer commits, drop each of these and register that file before anything writes to it.',
-        ]
-      : [];
-  return [`Restored ${counted(rows, 'row')}`, ...someLines(behind, String), ...advice].join('\n');
+  const open = (version?: string) =>
+    openStore(settings.dataDir, { url: settings.stateUrl, version });
+  const rows = await restore(linesOf(file), open, noteRestored);
+  return withState(settings, {}, async (db) => {
+    const catalog = catalogOf(db, settings);
+    // The daemon checks again when it starts, with the locations that it is allowed.
+    const remarks = await checkIfMoved(catalog, settings);
+    const newer = (await unknownRecords(catalog).catch(() => [])).length;
+    return said(
+      `Restored ${counted(rows, 'row')}`,
+      remarks,
+      await adviceOn(db),
+      newer > 0 &&
+        `The backup lacks ${newer} of the warehouse's tables and views; \`firn state rebuild\` adds them.`,
+      await findDoubt(db),
+    );
+  });
+}
+
+export function confirmOwnership(settings: Settings): Promise<string> {
+  return withState(settings, { alongside: true }, async (db) => {
+    const remarks = await confirmState(catalogOf(db, settings), settings);
+    return said('This state owns its tables', remarks, await adviceOn(db));
+  });
+}
+
+export async function rebuildState(settings: Settings): Promise<string> {
+  const store = await openStore(settings.dataDir, { url: settings.stateUrl });
+  try {
+    const catalog = catalogOf(store.db, settings);
+    const checked = await settleState(catalog, settings);
+    const { added, remarks } = await rebuildCatalog(catalog);
+    const first = `Added ${added.length} of the tables and views in ${settings.warehouse}`;
+    return said(first, [...checked, ...remarks, ...added.sort()], await findDoubt(store.db));
+  } finally {
+    await store.close();
+  }
 }
 
 async function copyLogs(db: Db, from: FileLogs): Promise<void> {
@@ -131,14 +159,20 @@ export function moveState(settings: Settings, url: string): Promise<string> {
   const { dataDir } = settings;
   if (!/^postgres(ql)?:\/\//.test(url))
     throw new FirnError('INVALID_ARGUMENT', 'The url is not like postgresql://user@host/database');
-  return withState({ ...settings, stateUrl: undefined }, {}, async (db) => {
+  const here = { ...settings, stateUrl: undefined };
+  return withState(here, {}, async (db) => {
+    const former = await findPlace(db);
+    // A copy that has not been checked yet stays one.
+    const isOriginal = !former || isSameState(former, await placeOf(db, here));
     const rows = await restore(backUp(db), (version) =>
       openStore(dataDir, { url, alongside: true, version }),
     );
     await writeFile(movedMarkPath(dataDir), '', { flush: true });
-    await withState({ ...settings, stateUrl: url }, { alongside: true }, (moved) =>
-      copyLogs(moved, new FileLogs(dataDir)),
-    );
+    const there = { ...settings, stateUrl: url };
+    await withState(there, { alongside: true }, async (moved) => {
+      if (isOriginal) await notePlace(moved, await placeOf(moved, there));
+      await copyLogs(moved, new FileLogs(dataDir));
+    });
     return `Moved ${counted(rows, 'row')}. Start daemons and workers with that --state-url, and with --warehouse ${settings.warehouse}`;
   });
 }

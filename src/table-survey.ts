@@ -8,6 +8,7 @@ import { mapParallel, packBy, sumOf } from '../config/collections.js';
 import { problemOf } from '../config/errors.js';
 import { type Finding, tableHealth } from '../optimizers/health.js';
 import { healthRulesOf, listPolicies, policyFinder } from '../optimizers/policies.js';
+import { DivergenceSurvey } from './recovery/divergence-survey.js';
 import { totalsOf } from './runs/table-totals.js';
 
 /** Finds the tables in the worst shape: all are judged by their summaries, and the worst of those in full. */
@@ -21,7 +22,7 @@ interface Glance {
   readonly backlog: number;
 }
 
-interface Verdict {
+export interface Verdict {
   readonly score: number;
   readonly problem: string;
   readonly finding?: Finding;
@@ -41,7 +42,11 @@ export class TableSurvey {
   private readonly glances = new LRUCache<string, Glance>({ max: 200_000 });
   private readonly verdicts = new LRUCache<string, Verdict>({ max: 1000, ttl: 600_000 });
 
-  constructor(private readonly catalog: CatalogService) {}
+  private readonly divergence: DivergenceSurvey;
+
+  constructor(private readonly catalog: CatalogService) {
+    this.divergence = new DivergenceSurvey(catalog);
+  }
 
   /** It looks at new tables for a moment only, so with many a caller asks again until all are `examined`. */
   async of(entries: readonly EntryRow[]) {
@@ -57,8 +62,13 @@ export class TableSurvey {
       const glance = this.glances.get(entry.metadata_location);
       return glance ? { entry, ...glance } : [];
     });
+    const diverged = await this.divergence.of(entries);
+    const forked = entries.flatMap((entry): (Verdict & { table: string })[] => {
+      const problem = diverged.get(entry.id);
+      return problem ? [{ table: tableNameText(nameOf(entry)), score: 0, problem }] : [];
+    });
     const worst = seen
-      .filter(({ backlog }) => backlog > 0)
+      .filter(({ entry, backlog }) => backlog > 0 && !diverged.has(entry.id))
       .sort((a, b) => b.backlog - a.backlog)
       .slice(0, CANDIDATES);
     const policyOf = policyFinder(await listPolicies(this.catalog.db));
@@ -70,7 +80,9 @@ export class TableSurvey {
       tables: entries.length,
       examined: seen.length,
       bytes: sumOf(seen, ({ bytes }) => bytes),
-      attention: judged.filter(({ score }) => score < GOOD_SCORE).sort((a, b) => a.score - b.score),
+      attention: [...forked.slice(0, CANDIDATES), ...judged]
+        .filter(({ score }) => score < GOOD_SCORE)
+        .sort((a, b) => a.score - b.score),
     };
   }
 

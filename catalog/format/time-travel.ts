@@ -1,4 +1,5 @@
 import { FirnError } from '../../config/errors.js';
+import { isInFuture } from './future-times.js';
 import type { Schema } from './schema.js';
 import type { Snapshot } from './snapshot.js';
 import { MAIN_BRANCH } from './snapshot.js';
@@ -35,6 +36,17 @@ const timeText = (ms: number) =>
 function currentAt(table: TableMetadata, timestampMs: number, tableName: string): bigint {
   const log = table.snapshotLog.toSorted((a, b) => a.timestampMs - b.timestampMs);
   const entry = log.findLast((each) => each.timestampMs <= timestampMs);
+  const next = log.find((each) => each.timestampMs > timestampMs);
+  if (
+    entry &&
+    next &&
+    timestampMs > entry.timestampMs &&
+    isInFuture(next.timestampMs, Date.now())
+  ) {
+    const dated = `its snapshot ${next.snapshotId} is dated ${timeText(next.timestampMs)}, by a wrong clock`;
+    const problem = `Cannot tell what ${tableName} held at ${timeText(timestampMs)}: ${dated}`;
+    throw new FirnError('SNAPSHOT_NOT_FOUND', `${problem}. The next commit corrects that`);
+  }
   if (entry) return entry.snapshotId;
   const start = log[0] ? `: its history starts at ${timeText(log[0].timestampMs)}` : '';
   const problem = `Table ${tableName} has no snapshot as of ${timeText(timestampMs)}${start}`;

@@ -1,17 +1,18 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { isDeepStrictEqual } from 'node:util';
 import { FirnError, hasCode } from '../../config/errors.js';
 import { applyUpdates } from '../format/apply-updates.js';
+import { withoutFutureTimes } from '../format/future-times.js';
 import { checkRequirements } from '../format/requirements.js';
 import type { TableMetadata } from '../format/table-metadata.js';
 import { type TableName, tableNameText } from '../format/table-name.js';
-import { flagProperty } from '../format/table-properties.js';
 import type { EntryRow } from '../store/schema.js';
 import type { Db } from '../store/store.js';
 import type { TableChange } from '../table/catalog.js';
-import { Deleter } from '../table/deleter.js';
 import { discardFiles } from '../table/write/discard-files.js';
-import { namedFolders, ownFolders } from '../table/write/file-names.js';
+import { claimsOf, dataFolder, type FolderClaim, namedFolders } from '../table/write/file-names.js';
+import { borrowFolders, foldersAdopted } from './borrowed-folders.js';
 import {
   defaultLocation,
   findEntry,
@@ -23,9 +24,12 @@ import {
   requireFreeName,
   swapPointer,
 } from './entries.js';
-import { claimFolders, requireFreeFolders, requireNotWarehouse } from './folders.js';
+import { checkedFolders, claimFolders } from './folders.js';
 import type { MetadataFile } from './metadata-files.js';
+import { markClientCommits, requireNotBehind } from './ownership.js';
 import { type CatalogService, transact } from './service.js';
+import { trimMetadataFiles } from './trim-metadata.js';
+import { noteCommit, noteDiscarded, noteLanded } from './unlanded-commits.js';
 
 /** One table's part in a commit: checked and applied, but not yet written. */
 interface Prepared {
@@ -33,7 +37,7 @@ interface Prepared {
   readonly base?: { readonly entry: EntryRow; readonly file: MetadataFile };
   readonly metadata: TableMetadata;
   /** Empty unless the table is new or has moved. */
-  readonly folders: readonly string[];
+  readonly folders: readonly FolderClaim[];
   /** Set where the client has written the file. It is then never Firn's to delete. */
   readonly file?: MetadataFile;
 }
@@ -65,19 +69,6 @@ function isReplay(change: TableChange, table: TableMetadata): boolean {
   return marks.length > 0 && marks.every(Boolean);
 }
 
-export async function checkedFolders(
-  service: CatalogService,
-  name: TableName,
-  table: TableMetadata,
-  id?: string,
-) {
-  const folders = await ownFolders(service.storage, table);
-  await service.requireMayClaim?.(name, folders);
-  await requireNotWarehouse(service, folders);
-  await requireFreeFolders(service.db, folders, id);
-  return folders;
-}
-
 async function prepareNew(service: CatalogService, change: TableChange): Promise<Prepared> {
   await requireFreeName(service.db, 'table', change.name);
   const table = applyUpdates(undefined, change.updates, { nowMs: Date.now() });
@@ -87,13 +78,17 @@ async function prepareNew(service: CatalogService, change: TableChange): Promise
   return { change, metadata, folders: await checkedFolders(service, change.name, metadata) };
 }
 
+const placesOf = (table: TableMetadata) => [...namedFolders(table), dataFolder(table)];
+
 async function movedFolders(
   service: CatalogService,
   entry: EntryRow,
   before: TableMetadata,
   after: TableMetadata,
 ) {
-  const moved = namedFolders(after).join('\0') !== namedFolders(before).join('\0');
+  if (isDeepStrictEqual(placesOf(after), placesOf(before))) return [];
+  const had = await claimsOf(service.storage, before).catch(() => []);
+  const moved = !isDeepStrictEqual(await claimsOf(service.storage, after), had);
   return moved ? checkedFolders(service, nameOf(entry), after, entry.id) : [];
 }
 
@@ -114,6 +109,8 @@ async function prepareWritten(service: CatalogService, change: WrittenChange): P
   const since = baseVersion === undefined ? 1 : Math.max(1, entry.commits - baseVersion);
   const hasLanded = line.at(-since) === file.metadataLocation;
   if (hasLanded) return { change, base, metadata: current.metadata, folders: [] };
+  const builtOn = file.metadata.metadataLog.at(-1)?.metadataFile;
+  await noteCommit(service.db, current.metadata, file.metadataLocation, builtOn);
   if (
     !fits ||
     (current.metadata.tableUuid && file.metadata.tableUuid !== current.metadata.tableUuid)
@@ -143,8 +140,9 @@ async function prepare(service: CatalogService, change: Change): Promise<Prepare
 
   checkRequirements(file.metadata, change.requirements);
   const context = { nowMs: Date.now(), baseLocation: file.metadataLocation };
-  const applied = applyUpdates(file.metadata, change.updates, context);
-  if (applied === file.metadata) return unchanged;
+  const start = withoutFutureTimes(file.metadata, context.nowMs);
+  const applied = applyUpdates(start, change.updates, context);
+  if (applied === start) return unchanged;
   const metadata = applied.tableUuid ? applied : { ...applied, tableUuid: randomUUID() };
   return {
     ...unchanged,
@@ -153,20 +151,28 @@ async function prepare(service: CatalogService, change: Change): Promise<Prepare
   };
 }
 
-/** Deletes the metadata files that have left the log, if the table asks for that. */
-async function trimMetadataFiles(
-  service: CatalogService,
-  { change, base, metadata }: Prepared,
-  { metadataLocation }: MetadataFile,
-) {
-  if (!base || !flagProperty(metadata, 'write.metadata.delete-after-commit.enabled', false)) return;
-  const logged = new Set(metadata.metadataLog.map(({ metadataFile }) => metadataFile));
-  const left = base.file.metadata.metadataLog.filter((old) => !logged.has(old.metadataFile));
-  if (left.length === 0) return;
-  const deleter = await Deleter.for(service.storage, metadata, tableNameText(change.name));
-  // A Glue client rolls back by naming a file of the old log.
-  await deleter.protect([{ location: metadataLocation }]);
-  await deleter.delete(left.map(({ metadataFile }) => ({ location: metadataFile })));
+/** Unless its file follows the current one, a client's commit leaves some of the table's out, as a rollback does. */
+function leftOut(before: MetadataFile, after: MetadataFile): string[] {
+  const lineOf = ({ metadata, metadataLocation }: MetadataFile) => [
+    ...metadata.metadataLog.map(({ metadataFile }) => metadataFile),
+    metadataLocation,
+  ];
+  const kept = new Set(lineOf(after));
+  return kept.has(before.metadataLocation) ? [] : lineOf(before).filter((file) => !kept.has(file));
+}
+
+async function land(trx: Db, prepared: Prepared, file: MetadataFile, borrowed: readonly string[]) {
+  const { change, base, folders } = prepared;
+  const { metadata, metadataLocation } = file;
+  if (base) await requireNotBehind(trx, base.entry);
+  if (base) await swapPointer(trx, base.entry, metadataLocation);
+  const id = base?.entry.id ?? (await insertEntry(trx, 'table', change.name, metadataLocation));
+  await claimFolders(trx, id, folders);
+  await borrowFolders(trx, id, borrowed);
+  await noteLanded(trx, metadata, metadataLocation);
+  if (!base || !prepared.file) return;
+  await markClientCommits(trx, id);
+  await noteDiscarded(trx, metadata, leftOut(base.file, file));
 }
 
 const isHeld = (service: CatalogService, db: Db, changes: readonly Change[]) =>
@@ -181,21 +187,19 @@ async function commitInTurn(service: CatalogService, changes: readonly Change[])
   for (const change of changes) prepared.push(await prepare(service, change));
 
   const written = new Map<Prepared, MetadataFile>();
+  const borrowed = new Map<Prepared, string[]>();
   try {
     for (const each of prepared.filter(({ base, metadata }) => base?.file.metadata !== metadata)) {
-      written.set(
-        each,
-        each.file ?? (await service.files.write(each.metadata, each.base?.file.metadataLocation)),
-      );
+      const { base, metadata, file } = each;
+      const before = base && { id: base.entry.id, metadata: base.file.metadata };
+      borrowed.set(each, await foldersAdopted(service, metadata, before));
+      const previous = base?.file.metadataLocation;
+      const announce = (location: string) => noteCommit(service.db, metadata, location, previous);
+      written.set(each, file ?? (await service.files.write(metadata, previous, announce)));
     }
     await transact(service, async (trx) => {
       if (await isHeld(service, trx, changes)) throw new LostRace('a run holds its table');
-      for (const [{ change, base, folders }, { metadataLocation }] of written) {
-        if (base) await swapPointer(trx, base.entry, metadataLocation);
-        const id =
-          base?.entry.id ?? (await insertEntry(trx, 'table', change.name, metadataLocation));
-        await claimFolders(trx, id, folders);
-      }
+      for (const [each, file] of written) await land(trx, each, file, borrowed.get(each) ?? []);
     });
   } catch (error) {
     const locations = [...written].flatMap(([{ file }, { metadataLocation }]) =>
@@ -206,9 +210,10 @@ async function commitInTurn(service: CatalogService, changes: readonly Change[])
   }
 
   // The commit has landed: nothing from here on may turn it into a failure.
-  for (const [each, file] of written) {
-    if (each.base) service.files.forget(each.base.file.metadataLocation);
-    await trimMetadataFiles(service, each, file).catch(() => undefined);
+  for (const [{ base }, file] of written) {
+    if (!base) continue;
+    service.files.forget(base.file.metadataLocation);
+    await trimMetadataFiles(service, base.entry, base.file.metadata, file).catch(() => undefined);
   }
   return prepared.flatMap((each) => written.get(each) ?? each.base?.file ?? []);
 }

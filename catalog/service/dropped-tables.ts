@@ -3,8 +3,8 @@ import { type TableName, tableNameText } from '../format/table-name.js';
 import type { DroppedTableRow } from '../store/schema.js';
 import { forgetAnnotations, onEntry } from '../store/annotations.js';
 import type { Db } from '../store/store.js';
-import { insertEntry, inTurn, requireEntry } from './entries.js';
-import { claimFolders, holdForPurge, releaseFolders } from './folders.js';
+import { insertEntry, inTurn, noteNewName, requireEntry } from './entries.js';
+import { claimFolders, holdForPurge, purgedId, releaseFolders } from './folders.js';
 import { insertNamespace, namespaceKey } from './namespaces.js';
 import { type CatalogService, transact } from './service.js';
 
@@ -19,6 +19,7 @@ export function dropTable(service: CatalogService, name: TableName, { purge = fa
       .insertInto('dropped_tables')
       .values({ ...entry, ...times, purge: Number(purge) })
       .execute();
+    await noteNewName(trx, entry.id);
   };
   return inTurn(service, [name], () => transact(service, drop));
 }
@@ -56,11 +57,20 @@ export function restoreTable(
     await insertNamespace(trx, as.namespace);
     await insertEntry(trx, 'table', as, dropped.metadata_location, dropped);
     await trx.deleteFrom('dropped_tables').where('id', '=', dropped.id).execute();
-    const owned = trx.selectFrom('folders').select('folder').where('entry_id', '=', dropped.id);
-    const folders = (await owned.execute()).map(({ folder }) => folder);
-    await claimFolders(trx, dropped.id, folders);
+    const owned = trx.selectFrom('folders').selectAll().where('entry_id', '=', dropped.id);
+    const claims = (await owned.execute()).map(({ folder, shared }) => ({
+      identity: folder,
+      isShared: shared === 1,
+    }));
+    await claimFolders(trx, dropped.id, claims);
   };
   return inTurn(service, [as], () => transact(service, restore));
+}
+
+/** For a table that is gone for good, or for its purge once that has ended. */
+export async function forgetOwner(trx: Db, folderOwner: string): Promise<void> {
+  await releaseFolders(trx, folderOwner);
+  await forgetAnnotations(trx, onEntry(purgedId(folderOwner)));
 }
 
 /** Removes the tables whose time is up, and returns those whose files are now to be deleted. */
@@ -74,8 +84,7 @@ export async function forgetExpiredTables(trx: Db, nowMs: number) {
   for (const dropped of expired) {
     const { id, purge } = dropped;
     if (purge === 1) toPurge.push({ ...dropped, folderOwner: await holdForPurge(trx, id) });
-    else await releaseFolders(trx, id);
-    await forgetAnnotations(trx, onEntry(id));
+    else await forgetOwner(trx, id);
     await trx
       .deleteFrom('policies')
       .where('level', '=', 'table')

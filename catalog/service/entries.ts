@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { dirname } from 'node:path/posix';
 import { FirnError } from '../../config/errors.js';
 import {
   type Namespace,
@@ -52,6 +53,14 @@ export async function requireFreeName(db: Db, kind: EntryKind, name: TableName):
   throw new FirnError('TABLE_EXISTS', `${what} already exists: ${tableNameText(name)}`);
 }
 
+/** The warehouse keeps entries' names, from which a lost state is rebuilt. It is told a moment later. */
+export async function noteNewName(trx: Db, entryId: string): Promise<void> {
+  await trx
+    .insertInto('unrecorded_names')
+    .values({ id: randomUUID(), entry_id: entryId })
+    .execute();
+}
+
 export async function insertEntry(
   trx: Db,
   kind: EntryKind,
@@ -72,6 +81,7 @@ export async function insertEntry(
       commits,
     })
     .execute();
+  if (kind !== 'external') await noteNewName(trx, id);
   return id;
 }
 
@@ -90,8 +100,10 @@ export async function swapPointer(trx: Db, entry: EntryRow, metadataLocation: st
     .where('id', '=', entry.id)
     .where('metadata_location', '=', entry.metadata_location)
     .executeTakeFirst();
-  if (numUpdatedRows === 1n) return;
-  throw new LostRace(`${tableNameText(nameOf(entry))} changed meanwhile`);
+  if (numUpdatedRows !== 1n)
+    throw new LostRace(`${tableNameText(nameOf(entry))} changed meanwhile`);
+  const hasMoved = dirname(metadataLocation) !== dirname(entry.metadata_location);
+  if (hasMoved && entry.kind !== 'external') await noteNewName(trx, entry.id);
 }
 
 /** Without a namespace, those of the whole catalog. */
@@ -133,6 +145,7 @@ export function renameEntry(
     }
     const renamed = { namespace: namespaceKey(to.namespace), name: to.name };
     await trx.updateTable('entries').set(renamed).where('id', '=', id).execute();
+    await noteNewName(trx, id);
   };
   return inTurn(service, [from, to], () => transact(service, rename));
 }

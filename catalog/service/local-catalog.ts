@@ -1,6 +1,8 @@
 import type { Warehouse } from '../table/catalog.js';
 import { commitTables } from './commit.js';
+import { requireEntry } from './entries.js';
 import { insertNamespace } from './namespaces.js';
+import { ownershipOf } from './ownership.js';
 import { type CatalogService, transact } from './service.js';
 import { loadTable, stageTable } from './tables.js';
 import { loadView } from './views.js';
@@ -15,6 +17,8 @@ export function localWarehouse(service: CatalogService): Warehouse {
       ensureNamespace: (namespace) => transact(service, (trx) => insertNamespace(trx, namespace)),
       stageTable: (name, definition) => stageTable(service, name, definition),
       commit: async (changes) => void (await commitTables(service, changes)),
+      ownership: async (name) =>
+        ownershipOf(service, await requireEntry(service.db, 'table', name)),
     },
   };
 }

@@ -47,11 +47,16 @@ export class MetadataFiles {
     }
   }
 
-  /** Writes the file that follows `previous`. It is durable on return. */
-  async write(metadata: TableMetadata, previous?: string): Promise<MetadataFile> {
+  /** Writes the file that follows `previous`, once `announce` knows its location. It is durable on return. */
+  async write(
+    metadata: TableMetadata,
+    previous?: string,
+    announce?: (location: string) => Promise<void>,
+  ): Promise<MetadataFile> {
     const json = Buffer.from(printTableMetadata(metadata));
     const gzip = metadata.properties['write.metadata.compression-codec']?.toLowerCase() === 'gzip';
     const metadataLocation = newMetadataLocation(metadata, previous, gzip);
+    await announce?.(metadataLocation);
     await this.storage.create(metadataLocation, gzip ? gzipSync(json) : json);
     const file = { metadataLocation, metadata, json };
     this.cache.set(metadataLocation, file);

@@ -5,7 +5,9 @@ import type { TableMetadata } from '../format/table-metadata.js';
 import type { TableName } from '../format/table-name.js';
 import type { TableDefinition } from '../format/updates.js';
 import { findMetadataFile } from '../table/adopt/find-metadata.js';
-import { checkedFolders, commitTables } from './commit.js';
+import { isInPlace } from '../table/ownership/metadata-lines.js';
+import { borrowFolders, foldersBorrowedBy } from './borrowed-folders.js';
+import { commitTables } from './commit.js';
 import {
   defaultLocation,
   findEntry,
@@ -15,9 +17,11 @@ import {
   requireFreeName,
   swapPointer,
 } from './entries.js';
-import { claimFolders, requireNoPurgeAt } from './folders.js';
+import { checkedFolders, claimFolders, requireNoPurgeAt } from './folders.js';
 import type { MetadataFile } from './metadata-files.js';
+import { markBehind } from './ownership.js';
 import { type CatalogService, transact } from './service.js';
+import { noteLanded } from './unlanded-commits.js';
 
 export async function loadTable(service: CatalogService, name: TableName) {
   const { id, metadata_location: location } = await requireEntry(service.db, 'table', name);
@@ -53,19 +57,9 @@ export async function createTable(
 }
 
 /** Registered as it is, a copy would read and write the original's files. */
-export async function requireInPlace(
-  service: CatalogService,
-  { metadata, metadataLocation }: MetadataFile,
-) {
-  const { storage } = service;
-  const folders = [metadata.location, metadata.properties['write.metadata.path'] ?? []].flat();
-  const identities = await Promise.allSettled(folders.map((folder) => storage.identify(folder)));
-  const file = await storage.identify(metadataLocation);
-  const holds = identities.some(
-    (folder) => folder.status === 'fulfilled' && file.startsWith(`${folder.value}/`),
-  );
-  if (holds) return;
-  const problem = `${metadataLocation} describes a table at ${metadata.location}, where it is not`;
+export async function requireInPlace({ storage }: CatalogService, file: MetadataFile) {
+  if (await isInPlace(storage, file)) return;
+  const problem = `${file.metadataLocation} describes a table at ${file.metadata.location}, where it is not`;
   throw new FirnError('TABLE_MOVED', problem);
 }
 
@@ -96,12 +90,16 @@ export function registerTable(
     const replaced = existing?.kind === 'table' ? existing : undefined;
     if (!replaced) await requireFreeName(service.db, 'table', name);
     const { file, folders } = await inspectTable(service, name, location, replaced?.id);
-    const { metadataLocation } = file;
+    const { metadata, metadataLocation } = file;
+    const borrowed = await foldersBorrowedBy(service.storage, metadata);
     await transact(service, async (trx) => {
       await requireNoPurgeAt(trx, folders);
       if (replaced) await swapPointer(trx, replaced, metadataLocation);
       const id = replaced?.id ?? (await insertEntry(trx, 'table', name, metadataLocation));
       await claimFolders(trx, id, folders);
+      await borrowFolders(trx, id, borrowed);
+      await noteLanded(trx, metadata, metadataLocation);
+      await markBehind(trx, id, undefined);
     });
     return file;
   });

@@ -19,6 +19,7 @@ import {
   defaultLocation,
   insertEntry,
   inTurn,
+  noteNewName,
   requireEntry,
   requireFreeName,
   swapPointer,
@@ -131,6 +132,7 @@ export function dropView(service: CatalogService, name: TableName): Promise<void
     transact(service, async (trx) => {
       const { id } = await requireEntry(trx, 'view', name);
       await trx.deleteFrom('entries').where('id', '=', id).execute();
+      await noteNewName(trx, id);
     }),
   );
 }

@@ -9,6 +9,8 @@ import {
   openSync,
   realpathSync,
   renameSync,
+  rmSync,
+  writeFileSync,
 } from 'node:fs';
 import * as fs from 'node:fs/promises';
 import { basename, dirname, resolve } from 'node:path';
@@ -67,6 +69,19 @@ const syncDescriptor = promisify(fsync);
 async function sync(path: string): Promise<void> {
   const descriptor = openSync(path, 'r');
   return syncDescriptor(descriptor).finally(() => closeSync(descriptor));
+}
+
+/** A write that fails, as on a full disk, leaves no file that is cut short. */
+export function writeNewFile(path: string, bytes: Uint8Array): void {
+  const descriptor = openSync(path, 'wx');
+  try {
+    writeFileSync(descriptor, bytes);
+  } catch (error) {
+    rmSync(path, { force: true });
+    throw error;
+  } finally {
+    closeSync(descriptor);
+  }
 }
 
 /** Runs `write`, which makes `path`, and returns once its content and name would survive a power cut. */

@@ -1,12 +1,4 @@
-import {
-  constants,
-  existsSync,
-  lstatSync,
-  readFileSync,
-  type Stats,
-  statSync,
-  writeFileSync,
-} from 'node:fs';
+import { constants, existsSync, lstatSync, readFileSync, type Stats, statSync } from 'node:fs';
 import * as fs from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
@@ -21,6 +13,7 @@ import {
   realPathOf,
   unlessMissing,
   writeDurably,
+  writeNewFile,
 } from './local-disk.js';
 import { isInside, localPathOf } from './location.js';
 import type { DeleteFailure, FileInfo, LocalFiles, Move, Storage } from './storage.js';
@@ -87,9 +80,7 @@ export class LocalStorage implements Storage {
 
   /** Only the syncs can take long, so only they leave this thread: a commit waits on every hop. */
   create(location: string, bytes: Uint8Array): Promise<void> {
-    return this.access(location, (path) =>
-      writeDurably(path, () => writeFileSync(path, bytes, { flag: 'wx' })),
-    );
+    return this.access(location, (path) => writeDurably(path, () => writeNewFile(path, bytes)));
   }
 
   makeFolder(location: string): Promise<void> {

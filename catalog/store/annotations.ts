@@ -4,7 +4,7 @@ import type { Db } from './store.js';
 /** What is attached to something, and goes when it goes: tags, say. No reader of a table needs any of it. */
 
 export interface Annotated {
-  /** `namespace`, `entry`, `job`, `run`, or a kind of definition. */
+  /** `state`, `namespace`, `entry`, `job`, `run`, or a kind of definition. */
   readonly kind: string;
   /** A namespace's key, an id, or a name. */
   readonly subject: string;
@@ -86,3 +86,7 @@ export async function forgetAnnotations(
 }
 
 export const onEntry = (id: string): Annotated => ({ kind: 'entry', subject: id });
+
+export const onJob = (name: string): Annotated => ({ kind: 'job', subject: name });
+
+export const THE_STATE: Annotated = { kind: 'state', subject: '' };

@@ -1,5 +1,6 @@
 import { type Kysely, sql } from 'kysely';
 import { FirnError } from '../../config/errors.js';
+import { forgetAnnotations, THE_STATE } from './annotations.js';
 import { isPostgres, MIGRATIONS } from './migrations.js';
 import type { Schema } from './schema.js';
 import { type Db, migrate, type Store } from './store.js';
@@ -15,6 +16,9 @@ const KEYS: Record<Exclude<keyof Schema, 'nodes' | 'holds'>, string[]> = {
   namespaces: ['key'],
   entries: ['id'],
   folders: ['entry_id', 'folder'],
+  borrowed_folders: ['entry_id', 'folder'],
+  unlanded_commits: ['table_key', 'location'],
+  unrecorded_names: ['id'],
   dropped_tables: ['id'],
   idempotency_keys: ['key'],
   policies: ['catalog', 'level', 'subject', 'optimizer'],
@@ -80,10 +84,11 @@ async function requireEmpty(db: Db): Promise<void> {
       throw refusal(`The state to restore into is not empty: it has ${table.replace('_', ' ')}`);
 }
 
-/** Fills an empty store, wholly or not at all, and returns the number of rows. */
+/** Fills an empty store, wholly or not at all, and returns the number of rows. `finish` commits with them. */
 export async function restore(
   lines: AsyncIterable<BackupLine>,
   open: (version?: string) => Promise<Store>,
+  finish?: (trx: Db) => Promise<void>,
 ): Promise<number> {
   const source = lines[Symbol.asyncIterator]();
   const next = async () => ((await source.next()).value ?? {}) as BackupLine;
@@ -96,8 +101,13 @@ export async function restore(
     store = await open(header.firnState);
     const count = await store.db.transaction().execute(async (trx) => {
       await requireEmpty(trx);
+      // A daemon that has started on the empty state has noted its own place.
+      if (finish) await forgetAnnotations(trx, THE_STATE);
       for (let [rows, line] = [0, await next()]; ; line = await next()) {
-        if ('end' in line && line.end === rows) return rows;
+        if ('end' in line && line.end === rows) {
+          await finish?.(trx);
+          return rows;
+        }
         if (!('table' in line)) throw refusal('The backup is cut short');
         await (trx as unknown as AnyDb).insertInto(line.table).values(line.rows).execute();
         rows += line.rows.length;

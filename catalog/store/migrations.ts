@@ -243,4 +243,31 @@ export const MIGRATIONS: Record<string, Migration> = {
         value: 'text',
       }),
   },
+  '007-ownership': {
+    async up(db: Kysely<unknown>) {
+      await db.schema
+        .alterTable('folders')
+        .addColumn('shared', 'integer', (each) => each.notNull().defaultTo(0))
+        .execute();
+      await createTable(db, 'borrowed_folders', ['entry_id', 'folder'], {
+        entry_id: 'text',
+        folder: 'text',
+      });
+      await index(db, 'borrowed_folders', 'folder').execute();
+      await createTable(db, 'unlanded_commits', ['table_key', 'location'], {
+        table_key: 'text',
+        location: 'text',
+        base: 'text?',
+      });
+      await createTable(db, 'unrecorded_names', ['id'], { id: 'text', entry_id: 'text' });
+      await sql`insert into unrecorded_names select id, id from entries where kind <> 'external'
+        union all select id, id from dropped_tables`.execute(db);
+      // Until now no failed commit was recorded.
+      const time = sql.lit(`,"timeMs":${Date.now()}}`);
+      await sql`insert into annotations (kind, subject, key, value)
+        select 'entry', id, 'unrecorded-commits', '{"version":' || commits || ${time}
+        from (select id, commits from entries where kind = 'table'
+          union all select id, commits from dropped_tables) as known`.execute(db);
+    },
+  },
 };

@@ -23,6 +23,17 @@ export interface EntryRow {
 export interface FolderRow {
   entry_id: string;
   folder: string;
+  /** 1 for a data path that other tables may have too. */
+  shared: number;
+}
+
+/** A metadata file that is in no history: its commit is under way, has failed or was discarded. */
+export interface UnlandedCommitRow {
+  /** The table's UUID or, without one, its location. */
+  table_key: string;
+  location: string;
+  /** The metadata file that it was built on; null once it cannot land. */
+  base: string | null;
 }
 
 export interface DroppedTableRow extends Omit<EntryRow, 'kind'> {
@@ -210,6 +221,11 @@ export interface Schema {
   namespaces: NamespaceRow;
   entries: EntryRow;
   folders: FolderRow;
+  /** Where a table has adopted files that lie outside its own folders. */
+  borrowed_folders: Omit<FolderRow, 'shared'>;
+  unlanded_commits: UnlandedCommitRow;
+  /** The changes of entries' names and places that the warehouse has not been told of yet. */
+  unrecorded_names: { id: string; entry_id: string };
   dropped_tables: DroppedTableRow;
   idempotency_keys: IdempotencyRow;
   policies: PolicyRow;

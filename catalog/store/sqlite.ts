@@ -45,10 +45,18 @@ export function connectSqlite(path: string, { isSoleWriter = false } = {}): Kyse
       iterate: (values) => statement.iterate(values),
     };
   };
+  // A pragma may take effect as it is prepared, so a statement that was kept would do nothing.
+  const pragma = (sql: string): SqliteStatement => ({
+    reader: false,
+    all: () => [],
+    iterate: () => [].values(),
+    run: () => (sqlite.exec(sql), { changes: 0, lastInsertRowid: 0 }),
+  });
   const remembered = new Remembered();
   const database = {
     close: () => void sqlite.close(),
     prepare(sql: string) {
+      if (sql.startsWith('pragma ')) return pragma(sql);
       if (!sql.startsWith('select ')) remembered.noteChange();
       const statement = statements.get(sql) ?? prepare(sql);
       statements.set(sql, statement);

@@ -4,6 +4,7 @@ import type { TableDefinition, TableRequirement, TableUpdate } from '../format/u
 import type { ViewMetadata } from '../format/view-metadata.js';
 import type { Storage } from '../storage/storage.js';
 import type { ExternalSource } from './external-table.js';
+import type { OwnershipRecord } from './ownership/record.js';
 
 export interface Table {
   readonly name: TableName;
@@ -50,6 +51,9 @@ export interface Catalog {
    * passes. It only prevents lost races: a commit is checked the same with or without it.
    */
   hold?(names: readonly TableName[]): Promise<() => Promise<void>>;
+
+  /** Without it, only the table's folders say who owns its files. */
+  ownership?(name: TableName): Promise<OwnershipRecord>;
 }
 
 /** What a query needs of a catalog. */

@@ -1,8 +1,12 @@
 import { FirnError, hasCode, problemOf } from '../../config/errors.js';
+import { parseTableMetadata } from '../format/table-metadata-json.js';
 import type { TableMetadata } from '../format/table-metadata.js';
 import { flagProperty } from '../format/table-properties.js';
 import { isInside } from '../storage/location.js';
 import type { DeleteFailure, Storage } from '../storage/storage.js';
+import { divergenceText, findHistories, type Histories } from './ownership/divergence.js';
+import type { Owner, TableFile } from './ownership/ownership.js';
+import { Reachability } from './reachability.js';
 import { ownFolders } from './write/file-names.js';
 
 interface Located {
@@ -41,37 +45,79 @@ async function identitiesOf(storage: Storage, files: readonly Located[]) {
   return identities;
 }
 
+/** Throws unless this catalog owns the warehouse and holds the table's whole history. */
+async function prove(owner: Owner): Promise<Histories> {
+  const histories = await findHistories(owner);
+  const { doubt } = histories.record;
+  requireGcEnabled(histories.table.metadata, owner.name);
+  const divergence = divergenceText(owner.name, histories);
+  if (divergence)
+    throw new FirnError('DELETE_REFUSED', `${divergence}; \`firn table reconcile\` shows both`);
+  if (doubt) throw new FirnError('DELETE_REFUSED', doubt);
+  return histories;
+}
+
 /**
- * The one way in which a table's files are deleted. It compares files by identity, not spelling,
- * and never deletes one that is needed or that lies outside the table's own folders.
+ * The one way in which a table's files are deleted, and only on proof that they are its alone. It
+ * compares files by identity, not spelling, and never deletes one that is needed, by this table or
+ * a neighbour, or that lies outside the folders that the catalog has given to the table.
  */
 export class Deleter {
   private readonly needed = new Set<string>();
+  private readonly walked = new Set<string>();
+  private readonly neighbourWalk: Reachability;
 
   private constructor(
-    private readonly storage: Storage,
-    /** The table's own folders, none inside another. The catalog lets no other table overlap them. */
+    private readonly owner: Owner,
+    private proof: Histories,
+    /** The table's own folders, none inside another. */
     readonly folders: readonly string[],
-    private readonly tableUuid: string,
-    private readonly tableName: string,
-  ) {}
-
-  /** Throws DELETE_REFUSED on any doubt. */
-  static async for(storage: Storage, table: TableMetadata, tableName: string): Promise<Deleter> {
-    requireGcEnabled(table, tableName);
-    return new Deleter(storage, await ownFolders(storage, table), table.tableUuid, tableName);
+  ) {
+    this.neighbourWalk = new Reachability(owner.storage);
   }
 
-  /** For the table as loaded again just before deleting. */
-  requireSameTable(now: TableMetadata): void {
-    requireGcEnabled(now, this.tableName);
-    if (!this.tableUuid || now.tableUuid === this.tableUuid) return;
-    throw new FirnError('DELETE_REFUSED', `${this.tableName} has become another table meanwhile`);
+  /** Throws DELETE_REFUSED on any doubt. */
+  static async for(owner: Owner): Promise<Deleter> {
+    const proof = await prove(owner);
+    const given = proof.record.folders;
+    const named = await ownFolders(owner.storage, proof.table.metadata);
+    const folders = named.filter((folder) => given?.some((own) => isInside(folder, own)) ?? true);
+    return new Deleter(owner, proof, folders);
+  }
+
+  /** The metadata files of commits that have not landed, as of the last proof. */
+  get unlanded(): readonly string[] {
+    return this.proof.record.unlanded ?? [];
+  }
+
+  /** For just before deleting: planning takes time. Returns the table as it is now. */
+  async proveAgain(): Promise<TableFile> {
+    const proof = await prove(this.owner);
+    const { tableUuid } = this.proof.table.metadata;
+    if (tableUuid && proof.table.metadata.tableUuid !== tableUuid)
+      throw new FirnError(
+        'DELETE_REFUSED',
+        `${this.owner.name} has become another table meanwhile`,
+      );
+    this.proof = proof;
+    return proof.table;
   }
 
   async protect(files: readonly Located[]): Promise<void> {
-    for (const identity of await identitiesOf(this.storage, files)) {
+    for (const identity of await identitiesOf(this.owner.storage, files)) {
       if (identity !== undefined) this.needed.add(loosely(identity));
+    }
+  }
+
+  /** Protects what other tables need, in the folders of these identities. */
+  async protectNeighbours(identities: readonly string[]): Promise<void> {
+    const { storage } = this.owner;
+    for (const { folder, metadataLocation } of this.proof.record.neighbours ?? []) {
+      if (this.walked.has(metadataLocation)) continue;
+      if (!identities.some((identity) => isInside(identity, folder))) continue;
+      const metadata = parseTableMetadata(await storage.read(metadataLocation), metadataLocation);
+      await this.protect(await this.neighbourWalk.ofTable({ metadata, metadataLocation }));
+      this.walked.add(metadataLocation);
     }
   }
 
@@ -84,7 +130,8 @@ export class Deleter {
   async select<File extends Located>(files: readonly File[]) {
     const own = new Map<string, File>();
     const foreign: File[] = [];
-    const identities = await identitiesOf(this.storage, files);
+    const identities = await identitiesOf(this.owner.storage, files);
+    await this.protectNeighbours(identities.filter((identity) => identity !== undefined));
     for (const [index, file] of files.entries()) {
       const identity = identities[index];
       if (identity !== undefined && this.needs({ location: identity })) continue;
@@ -100,7 +147,8 @@ export class Deleter {
   /** `remove` is for a caller that sets the chosen files aside instead. */
   async delete<File extends Located>(
     files: readonly File[],
-    remove = (chosen: readonly File[]) => this.storage.delete(chosen.map((file) => file.location)),
+    remove = (chosen: readonly File[]) =>
+      this.owner.storage.delete(chosen.map((file) => file.location)),
   ) {
     const { own, foreign } = await this.select(files);
     const failures: DeleteFailure[] = await remove(own);

@@ -3,6 +3,7 @@ import { z } from 'zod';
 import type { Db } from '../../catalog/store/store.js';
 import { packBy } from '../../config/collections.js';
 import { FirnError } from '../../config/errors.js';
+import { releaseJob } from './held-jobs.js';
 
 /** A job's bookmarks are a log of commits, so a rewind only takes the newest ones away. */
 
@@ -82,4 +83,5 @@ export async function rewindBookmarks(trx: Db, job: string, runId?: string): Pro
       .where('job', '=', job)
       .where('version', '>', kept ? kept.version : 0)
       .execute();
+  await releaseJob(trx, job);
 }

@@ -1,6 +1,7 @@
 import { type TableName, tableNameText } from '../../catalog/format/table-name.js';
 import { quoteIdentifier } from '../../catalog/engine/sql-text.js';
 import { addFiles } from '../../catalog/table/adopt/add-files.js';
+import { ADOPTION } from '../../catalog/table/adopt/adoption-mark.js';
 import { Transaction } from '../../catalog/table/commit/transaction.js';
 import type { ExternalFiles, ExternalTable } from '../../catalog/table/external-table.js';
 import { defineTable } from '../../catalog/table/table-definition.js';
@@ -50,6 +51,7 @@ export async function convertExternal(
       context,
       table,
       files.map((file) => file.location),
+      { summary: ADOPTION },
     );
     transaction.add(draft, step);
     context.beforeLastCommit?.();

@@ -50,6 +50,7 @@ async function run(context: OptimizerContext, plan: OrphanPlan): Promise<Report>
   const quarantine = await quarantineOf(context);
   const waiting = await quarantine.list();
 
+  await plan.deleter.proveAgain();
   await plan.catchUp();
   context.progress(`Removing ${counted(plan.files.length, 'file')}`);
   const keeps = untilMs > context.nowMs;
@@ -59,6 +60,7 @@ async function run(context: OptimizerContext, plan: OrphanPlan): Promise<Report>
 
   // A slow writer may have committed a file after it was set aside.
   await plan.catchUp();
+  await plan.deleter.protectNeighbours(waiting.map(({ origin }) => origin));
   const needed = waiting.filter(({ origin }) => plan.deleter.needs({ location: origin }));
   const late = keeps && deleted.some((file) => plan.deleter.needs(file));
   const rescued = late

@@ -1,7 +1,7 @@
 import type { Storage } from '../../catalog/storage/storage.js';
 import type { LoadedTable } from '../../catalog/table/catalog.js';
 import { PARALLEL_READS } from '../../catalog/table/manifests.js';
-import { tableUuidIn } from '../../catalog/table/metadata-owner.js';
+import { tableUuidIn } from '../../catalog/table/ownership/metadata-owner.js';
 import type { ReachedFile } from '../../catalog/table/reachability.js';
 import {
   isMetadataFile,

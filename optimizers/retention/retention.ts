@@ -1,9 +1,9 @@
 import type { Snapshot } from '../../catalog/format/snapshot.js';
-import { tableNameText } from '../../catalog/format/table-name.js';
 import type { TableUpdate } from '../../catalog/format/updates.js';
 import type { Step } from '../../catalog/table/commit/step.js';
 import { commitStep } from '../../catalog/table/commit/transaction.js';
 import { Deleter } from '../../catalog/table/deleter.js';
+import { ownerOf } from '../../catalog/table/ownership/ownership.js';
 import { type ReachedFile, Reachability } from '../../catalog/table/reachability.js';
 import { sumOf } from '../../config/collections.js';
 import { FirnError, hasCode } from '../../config/errors.js';
@@ -29,9 +29,7 @@ interface RetentionPlan extends Expiry {
 async function plan(context: OptimizerContext, options: Options): Promise<RetentionPlan> {
   const { storage, table, signal, nowMs } = context;
   const { metadata } = table;
-  const deleter = options.keepFiles
-    ? undefined
-    : await Deleter.for(storage, metadata, tableNameText(table.name));
+  const deleter = options.keepFiles ? undefined : await Deleter.for(ownerOf(context, table));
   const expiry = planExpiry(metadata, options, nowMs);
   const expired = new Set(expiry.snapshots);
   const kept = [...metadata.snapshots.values()].filter((snapshot) => !expired.has(snapshot));
@@ -138,13 +136,12 @@ async function commitExpiry(
 }
 
 async function run(context: OptimizerContext, plan: RetentionPlan): Promise<Report> {
-  const { storage, catalog, table, signal } = context;
+  const { storage, signal } = context;
   const done =
     plan.snapshots.length + plan.refs.length > 0 ? await commitExpiry(context, plan) : plan;
   if (!plan.deleter || plan.files.length === 0) return report(done, ['Expired', 'deleted']);
 
-  const now = await catalog.loadTable(table.name);
-  plan.deleter.requireSameTable(now.metadata);
+  const now = await plan.deleter.proveAgain();
   const walked = new Set(plan.kept.map(({ snapshotId }) => snapshotId));
   await plan.deleter.protect(await new Reachability(storage, signal).ofTable(now, walked));
   context.progress(`Deleting ${counted(plan.files.length, 'file')}`);

@@ -122,7 +122,7 @@ const RULES: [Rule, ...string[][]][] = [
     at('POST', NAMESPACE, '/tables', '/views'),
     at('POST', API, '/tables', '/uploads'),
   ],
-  [within('maintain'), at('PUT DELETE', API, '/policies')],
+  [within('maintain'), at('PUT PATCH DELETE', API, '/policies')],
   [onNamespace('write'), at('DELETE', NAMESPACE), at('POST', NAMESPACE, '/properties')],
   [
     onTable('read'),
@@ -131,7 +131,18 @@ const RULES: [Rule, ...string[][]][] = [
     at('GET', REST_TABLE, '/credentials', '/plan/:plan'),
     at('POST', REST_TABLE, '/metrics', '/plan', '/tasks', '/sign'),
     at('DELETE', REST_TABLE, '/plan/:plan'),
-    at('GET', TABLE, '', '/history', '/files', '/partitions', '/optimizers', '/health', '/lineage'),
+    at(
+      'GET',
+      TABLE,
+      '',
+      '/history',
+      '/files',
+      '/partitions',
+      '/optimizers',
+      '/health',
+      '/lineage',
+      '/reconcile',
+    ),
     at('GET', API, '/views/:view', '/external-tables/:table', '/external-tables/:table/stored'),
   ],
   [
@@ -164,7 +175,10 @@ const RULES: [Rule, ...string[][]][] = [
       ...OPTIMIZER_KINDS.map((kind) => `/${kind}/runs`),
     ),
   ],
-  [onTable('administer'), at('POST', API, '/external-tables/:table/convert')],
+  [
+    onTable('administer'),
+    at('POST', API, '/external-tables/:table/convert', '/tables/:table/reconcile'),
+  ],
   [onCatalog('read'), at('GET', '/metrics')],
   [
     onCatalog('run-jobs'),
@@ -185,7 +199,7 @@ const RULES: [Rule, ...string[][]][] = [
   [
     onCatalog('create-jobs'),
     at('PUT PATCH DELETE', `${API}/jobs/:job`),
-    at('POST', `${API}/jobs/:job/bookmarks`, '/reset', '/rewind'),
+    at('POST', `${API}/jobs/:job/bookmarks`, '/reset', '/rewind', '/release'),
     at(
       'POST',
       API,
@@ -215,7 +229,7 @@ const RULES: [Rule, ...string[][]][] = [
   [
     ownCode,
     at('GET PUT', RUN, '/crawl'),
-    at('POST', RUN, '/parts'),
+    at('POST', RUN, '/parts', '/ownership'),
     at('GET DELETE', RUN, '/parts/:part'),
   ],
   ...DEFINITION_KINDS.flatMap((kind): [Rule, string[]][] => [

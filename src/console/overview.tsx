@@ -7,7 +7,7 @@ import { RunAdvised } from './optimizers/run-optimizer.js';
 import { newestFirst, RunGrid, useRuns } from './runs/run-grid.js';
 import { Grid } from './ui/grid.js';
 import { Card, Figures, Page } from './ui/layout.js';
-import { Badge, Empty, Loaded, Score, Time } from './ui/states.js';
+import { Badge, Empty, Loaded, Problem, Score, Time } from './ui/states.js';
 
 function Attention({
   overview: { attention, suspended, tables, examined },
@@ -113,6 +113,7 @@ export default function Overview() {
                 'Files compacted, 30 days': countText(data.last30Days.filesCompacted),
               }}
             />
+            <Problem error={data.doubt} />
             <div className="columns wide-first">
               <Attention overview={data} />
               <Card title="Runs next">

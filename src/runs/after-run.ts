@@ -1,4 +1,4 @@
-import { releaseFolders } from '../../catalog/service/folders.js';
+import { forgetOwner } from '../../catalog/service/dropped-tables.js';
 import type { RunRow } from '../../catalog/store/schema.js';
 import type { Db } from '../../catalog/store/store.js';
 import { findJob, settingsOf } from '../../jobs/definitions.js';
@@ -75,7 +75,7 @@ export async function afterRun(
     await fireConditions(trx, run, runTimeout);
   }
   if (!successor && task.kind === 'purge' && task.folderOwner)
-    await releaseFolders(trx, task.folderOwner);
+    await forgetOwner(trx, task.folderOwner);
   const endedWorkflow = run.parent_id
     ? await settleNode(trx, { ...run, retried_by: successor?.id ?? null }, runTimeout)
     : undefined;

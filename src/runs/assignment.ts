@@ -135,7 +135,10 @@ export async function assignmentFor(
     return forUsersCode(parts, run, task, assignment);
   if ('name' in task) return assignment;
   if (task.kind === 'purge' && task.folderOwner && !(await ownsFolders(db, task.folderOwner)))
-    throw new FirnError('DELETE_REFUSED', `Another table now has the location of ${run.target}`);
+    throw new FirnError(
+      'DELETE_REFUSED',
+      `Another table now has the location of ${run.target}, or the state has been restored since it was dropped`,
+    );
   if (task.catalog) return { ...assignment, remoteCatalog: requireCatalog(settings, task.catalog) };
   if (run.table_id === null) return assignment;
   const entry = await db

@@ -81,7 +81,7 @@ export class Catalogs {
       : ownTable(await requireEntry(this.parts.catalog.db, 'table', name));
   }
 
-  async load({ catalog, name }: MaintainedTable): Promise<LoadedTable> {
+  async load({ catalog, name }: Omit<MaintainedTable, 'id'>): Promise<LoadedTable> {
     return catalog
       ? (await this.connect(catalog)).loadTable(name)
       : loadTable(this.parts.catalog, name);

@@ -1,12 +1,12 @@
 import { parseNameParts, tableNameText } from '../../catalog/format/table-name.js';
-import { findEntry } from '../../catalog/service/entries.js';
+import { noteNewName, findEntry } from '../../catalog/service/entries.js';
 import {
   dropExternalTable,
   findExternalTable,
   listExternalTables,
   saveExternalTable,
 } from '../../catalog/service/external-tables.js';
-import { claimFolders } from '../../catalog/service/folders.js';
+import { claimFolders, soleClaim } from '../../catalog/service/folders.js';
 import { namespaceKey } from '../../catalog/service/namespaces.js';
 import type { Db } from '../../catalog/store/store.js';
 import { locationOf } from '../../catalog/table/external-table.js';
@@ -92,6 +92,7 @@ export async function settleConversion(
   await dropExternalTable(trx, table);
   if (!entry || (await findEntry(trx, table))) return;
   await trx.updateTable('entries').set({ name: table.name }).where('id', '=', entry.id).execute();
+  await noteNewName(trx, entry.id);
   if (!external) return;
   const location = locationOf(external);
   await trx
@@ -100,7 +101,7 @@ export async function settleConversion(
     .onConflict((conflict) => conflict.column('location').doUpdateSet({ entry_id: entry.id }))
     .execute();
   // So that no job overwrites or purges the files. Where a table has the folder, none can anyway.
-  await claimFolders(trx, entry.id, [location]).catch((error: unknown) => {
+  await claimFolders(trx, entry.id, [soleClaim(location)]).catch((error: unknown) => {
     if (!hasCode(error, 'LOCATION_IN_USE')) throw error;
   });
 }

@@ -1,5 +1,7 @@
 import { forgetExpiredTables } from '../../catalog/service/dropped-tables.js';
 import { nameOf } from '../../catalog/service/entries.js';
+import { findDoubt } from '../../catalog/service/ownership.js';
+import { forgetDeletedCommits } from '../../catalog/service/unlanded-commits.js';
 import type { Db } from '../../catalog/store/store.js';
 import type { Settings } from '../../config/settings.js';
 import { parseDuration } from '../../config/units.js';
@@ -23,6 +25,7 @@ export async function expireDroppedTables(
       .executeTakeFirst())
   )
     return;
+  if (await findDoubt(db)) return;
   await db.transaction().execute(async (trx) => {
     for (const dropped of await forgetExpiredTables(trx, nowMs)) {
       const task = {
@@ -30,6 +33,7 @@ export async function expireDroppedTables(
         table: nameOf(dropped),
         metadataLocation: dropped.metadata_location,
         folderOwner: dropped.folderOwner,
+        commits: dropped.commits,
       } as const;
       await insertRun(trx, { task, urgency: 0, timeoutMs: runTimeout });
     }
@@ -37,7 +41,10 @@ export async function expireDroppedTables(
 }
 
 /** Forgets old runs with their logs, old entries of the audit log, and whatever has expired. */
-export async function forgetOldRecords({ db, settings, logs, uploads }: Services, nowMs: number) {
+export async function forgetOldRecords(
+  { db, catalog, settings, logs, uploads }: Services,
+  nowMs: number,
+) {
   const keptSinceMs = nowMs - 2 * parseDuration(`${IDEMPOTENCY_HOURS}h`);
   await db.deleteFrom('idempotency_keys').where('created_at_ms', '<', keptSinceMs).execute();
   await db
@@ -64,4 +71,5 @@ export async function forgetOldRecords({ db, settings, logs, uploads }: Services
     await db.deleteFrom('runs').where('id', 'in', ids).execute();
   }
   await uploads.removeOld(nowMs);
+  await forgetDeletedCommits(catalog);
 }

@@ -76,13 +76,15 @@ export async function performTask(
       helpers: helpersOf(catalog, assignment.helperSlots),
       spark: assignment.spark && ((sql: string) => runSparkSql(assignment, sql, {}, signal)),
     };
+    const table = await owner.loadTable(name);
+    const ownership = () => catalog.ownershipOf(table.metadata);
     return {
       ...base,
       ...times,
       ...own,
       schedule,
-      catalog: owner,
-      table: await owner.loadTable(name),
+      table,
+      catalog: Object.assign(owner, { ownership }),
     };
   };
 
@@ -170,7 +172,9 @@ export async function performTask(
     case 'register':
       return writing((context) => registerMoved(context, catalog, task.table, task.location));
     case 'purge':
-      return purgeTable(base, tableNameText(task.table), task.metadataLocation);
+      return purgeTable(base, tableNameText(task.table), task.metadataLocation, (table) =>
+        catalog.ownershipOf(table),
+      );
     case 'restore-orphans':
       return restoreOrphans(await optimizing(task.table), task);
     default:

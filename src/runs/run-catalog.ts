@@ -1,5 +1,7 @@
 import type { TableName } from '../../catalog/format/table-name.js';
 import { RestCatalog } from '../../catalog/remote/rest-catalog.js';
+import type { Identified } from '../../catalog/service/unlanded-commits.js';
+import type { OwnershipRecord } from '../../catalog/table/ownership/record.js';
 import { FirnError, problemOf } from '../../config/errors.js';
 import type { BookmarkChange, BookmarkState } from '../../jobs/bookmarks/store.js';
 import type { JobHost } from '../../jobs/job-context.js';
@@ -37,6 +39,11 @@ export class RunCatalog extends RestCatalog implements JobHost {
       this.own<void>('PUT', 'hold', { tables: held }).catch(() => undefined);
     await put(tables);
     return () => put([]);
+  }
+
+  /** Of the run's own table, in whichever catalog it is. */
+  ownershipOf({ tableUuid, location }: Identified): Promise<OwnershipRecord> {
+    return this.own('POST', 'ownership', { tableUuid, location });
   }
 
   loadBookmarks(): Promise<BookmarkState> {

@@ -2,6 +2,7 @@ import { setImmediate } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import { sql } from 'kysely';
 import type { TableMetadata } from '../../catalog/format/table-metadata.js';
+import { findDoubt } from '../../catalog/service/ownership.js';
 import type { ScheduleRow } from '../../catalog/store/schema.js';
 import type { Db } from '../../catalog/store/store.js';
 import { OPTIMIZER_KINDS, type OptimizerKind } from '../../optimizers/option-list.js';
@@ -22,6 +23,7 @@ export interface SchedulerParts {
 const [BUSY_REST, IDLE_REST] = [10, 1000];
 /** For what no fingerprint shows, such as a rename into another policy. */
 const LONGEST_REST_MS = 120_000;
+const DOUBT_REST_MS = 1000;
 
 /** From 0 to 100, by what the table's summary says: the worst tables are served first. */
 function urgencyOf(kind: OptimizerKind, table: TableMetadata): number {
@@ -142,6 +144,8 @@ export async function fireDuePolicies(
   const policies = (await listPolicies(parts.db)).filter((policy) => policy.catalog === catalog);
   let nextMs = Infinity;
   if (!policies.some(({ enabled }) => enabled)) return nextMs;
+  // Its commits would part the tables from the state that owns them. It looks again soon.
+  if (await findDoubt(parts.db)) return nowMs + DOUBT_REST_MS;
   const policyOf = policyFinder(policies);
   for await (const tables of parts.catalogs.pages(catalog, nowMs)) {
     nextMs = Math.min(nextMs, await firePage(parts, policyOf, tables, nowMs));

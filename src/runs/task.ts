@@ -55,7 +55,7 @@ export type Task = {
   | OnTable<{ kind: 'update'; set: Record<string, string>; where: string; branch?: string }>
   | OnTable<{ kind: 'add-files'; locations: readonly string[]; branch?: string }>
   | OnTable<{ kind: 'register'; location: string }>
-  | OnTable<{ kind: 'purge'; metadataLocation: string; folderOwner?: string }>
+  | OnTable<{ kind: 'purge'; metadataLocation: string; folderOwner?: string; commits?: number }>
   | OnTable<{ kind: 'convert'; draft: TableName; location: string }>
   | { kind: 'crawler'; name: string; dryRun?: boolean; full?: boolean }
   | { kind: 'connection-test'; name: string }

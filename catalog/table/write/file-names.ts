@@ -17,15 +17,33 @@ export function metadataFolder({ properties, location }: Placed): string {
 }
 
 /** `data` may be a link that leads out of the table; only a folder the table names is its own. */
-export function namedFolders(table: Placed): string[] {
-  const others = [dataFolder(table), metadataFolder(table)];
-  return [table.location, ...others.filter((folder) => !isInside(folder, table.location))];
+export function namedFolders({ properties, location }: Placed): string[] {
+  const paths = [properties['write.data.path'], properties['write.metadata.path']];
+  return [location, ...paths.filter((path) => path !== undefined)];
+}
+
+async function outermost(storage: Storage, folders: readonly string[]): Promise<string[]> {
+  const all = [...new Set(await Promise.all(folders.map((folder) => storage.identify(folder))))];
+  return all.filter((folder) => !all.some((other) => other !== folder && isInside(folder, other)));
 }
 
 /** The identities of a table's own folders, none inside another. */
-export async function ownFolders(storage: Storage, table: Placed): Promise<string[]> {
-  const all = [...new Set(await Promise.all(namedFolders(table).map((f) => storage.identify(f))))];
-  return all.filter((folder) => !all.some((other) => other !== folder && isInside(folder, other)));
+export const ownFolders = (storage: Storage, table: Placed) =>
+  outermost(storage, namedFolders(table));
+
+export interface FolderClaim {
+  readonly identity: string;
+  /** A data path outside the table's other folders may hold other tables' data files too. */
+  readonly isShared: boolean;
+}
+
+export async function claimsOf(storage: Storage, table: Placed): Promise<FolderClaim[]> {
+  const { 'write.data.path': dataPath, ...properties } = table.properties;
+  const sole = await outermost(storage, namedFolders({ ...table, properties }));
+  const claims = sole.map((identity) => ({ identity, isShared: false }));
+  const identity = dataPath === undefined ? undefined : await storage.identify(dataPath);
+  if (identity === undefined || sole.some((folder) => isInside(identity, folder))) return claims;
+  return [...claims, { identity, isShared: true }];
 }
 
 export const isMetadataFile = (location: string) =>

@@ -3,6 +3,7 @@ import { parseTableName, tableNameText } from '../../../catalog/format/table-nam
 import type { LineageRow } from '../../../catalog/store/schema.js';
 import type { Db } from '../../../catalog/store/store.js';
 import { groupBy } from '../../../config/collections.js';
+import { holdsOn, releaseJob } from '../../../jobs/bookmarks/held-jobs.js';
 import { POSITION_KEY } from '../../../jobs/bookmarks/position.js';
 import { bookmarkCommits, loadBookmarks, rewindBookmarks } from '../../../jobs/bookmarks/store.js';
 import { requireJob, settingsOf } from '../../../jobs/definitions.js';
@@ -28,6 +29,7 @@ async function bookmarksToJson(db: Db, name: string) {
   return {
     job: name,
     mode: settingsOf(job).bookmarks,
+    heldFor: await holdsOn(db, name),
     sources,
     commits: commits.map((commit) => ({
       run: commit.run_id,
@@ -85,6 +87,16 @@ export function jobStateRoutes(app: App, { db }: Services): void {
       },
     },
     (request) => rewind(request.access, request.params.job, request.body.run),
+  );
+
+  app.post(
+    '/jobs/:job/bookmarks/release',
+    { schema: { summary: 'Let a held job run with its bookmarks as they are', params } },
+    async ({ params: { job }, access }) => {
+      requireMayChange(access, await requireJob(db, job));
+      await releaseJob(db, job);
+      return bookmarksToJson(db, job);
+    },
   );
 
   app.get(

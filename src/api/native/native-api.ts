@@ -10,6 +10,7 @@ import { administrationRoutes } from './administration.js';
 import { definitionRoutes } from './definitions.js';
 import { externalTableRoutes } from './external-tables.js';
 import { graphRoutes } from './graphs.js';
+import { historyRoutes } from './histories.js';
 import { jobStateRoutes } from './job-state.js';
 import { jobRoutes } from './jobs.js';
 import { optimizerRoutes } from './optimizers.js';
@@ -56,6 +57,7 @@ export async function nativeApi(app: FastifyInstance, services: Services): Promi
     tableRoutes,
     tableRefRoutes,
     tableWriteRoutes,
+    historyRoutes,
     viewRoutes,
     sqlRoutes,
     optimizerRoutes,

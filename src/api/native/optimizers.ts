@@ -8,6 +8,8 @@ import { healthRulesOf, listPolicies, policyFinder } from '../../../optimizers/p
 import { nextFireMs } from '../../../optimizers/triggers.js';
 import type { Access } from '../../auth/access.js';
 import { optionsOverPolicy } from '../../runs/actions.js';
+import { withOwnership } from '../../recovery/owned-health.js';
+import { ownerOfTable } from '../../recovery/reconcile.js';
 import type { ListedTable } from '../../runs/catalogs.js';
 import {
   type PolicyJson,
@@ -21,11 +23,13 @@ import {
 import { isoTime, listRuns } from '../../runs/run-records.js';
 import { loadSchedules, MAX_FAILURES } from '../../runs/schedules.js';
 import type { Services } from '../../services.js';
-import { type App, duration, tableParams as params } from './shared.js';
+import {
+  type App,
+  catalogQuery as querystring,
+  duration,
+  tableParams as params,
+} from './shared.js';
 
-const querystring = z.object({
-  catalog: z.string().default('').describe('another catalog from the settings'),
-});
 const SHOWN_RUNS = 10;
 
 async function optimizersOf({ db, runs }: Services, table: ListedTable) {
@@ -117,7 +121,8 @@ export function optimizerRoutes(app: App, services: Services): void {
     async (request) => {
       const table = await catalogs.find(request.query.catalog, request.params.table);
       const rules = healthRulesOf(policyFinder(await listPolicies(db)), table);
-      return tableHealth(own.storage, await catalogs.load(table), rules);
+      const health = await tableHealth(own.storage, await catalogs.load(table), rules);
+      return withOwnership(health, await ownerOfTable(services, table));
     },
   );
 

@@ -1,5 +1,6 @@
 import { tableNameText } from '../../../catalog/format/table-name.js';
 import { listEntries, nameOf } from '../../../catalog/service/entries.js';
+import { findDoubt } from '../../../catalog/service/ownership.js';
 import type { Db } from '../../../catalog/store/store.js';
 import { mapParallel } from '../../../config/collections.js';
 import { parseDuration } from '../../../config/units.js';
@@ -58,6 +59,7 @@ async function overviewOf(
   const entries = all.filter((entry) => access.may('read', nameOf(entry)));
   return {
     ...(await survey.of(entries)),
+    doubt: (await findDoubt(db)) ?? null,
     suspended: suspended
       .filter(({ table }) => !table.catalog && access.may('read', table.name))
       .slice(0, SHOWN_SUSPENDED)

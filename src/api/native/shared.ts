@@ -64,3 +64,7 @@ export function namespaceIn(access: Access, { namespace }: { namespace?: string 
   access.requireWithin('read', levels);
   return levels;
 }
+
+export const catalogQuery = z.object({
+  catalog: z.string().default('').describe('another catalog from the settings'),
+});

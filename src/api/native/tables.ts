@@ -11,10 +11,12 @@ import {
   listEntries,
   nameOf,
   renameEntry,
+  requireEntry,
   requireFreeName,
 } from '../../../catalog/service/entries.js';
 import { localWarehouse } from '../../../catalog/service/local-catalog.js';
 import { insertNamespace, namespaceKey } from '../../../catalog/service/namespaces.js';
+import { ownerOfEntry } from '../../../catalog/service/ownership.js';
 import {
   createTable,
   inspectTable,
@@ -23,6 +25,7 @@ import {
 } from '../../../catalog/service/tables.js';
 import { alterTable } from '../../../catalog/table/commit/alter-table.js';
 import { commitStep } from '../../../catalog/table/commit/transaction.js';
+import { divergenceText, findHistories } from '../../../catalog/table/ownership/divergence.js';
 import { planScan } from '../../../catalog/table/scan/plan-scan.js';
 import { defineTable } from '../../../catalog/table/table-definition.js';
 import { hasCode } from '../../../config/errors.js';
@@ -40,7 +43,13 @@ import {
   terms,
   texts,
 } from './shared.js';
-import { fileToJson, historyToJson, partitionsToJson, tableToJson } from './table-json.js';
+import {
+  fileToJson,
+  historyToJson,
+  partitionsToJson,
+  type TableJson,
+  tableToJson,
+} from './table-json.js';
 
 const createShape = z.strictObject({
   name: tableName,
@@ -67,6 +76,8 @@ const alterShape = z
     removeProperties: terms,
   })
   .partial();
+
+export type RegisteredJson = TableJson & { readonly diverged: string | null };
 
 export function tableRoutes(app: App, { catalog, db, runs }: Services): void {
   const show = async (name: TableName) =>
@@ -208,7 +219,9 @@ export function tableRoutes(app: App, { catalog, db, runs }: Services): void {
         });
       await ensureNamespace(table);
       await registerTable(catalog, table, body.location);
-      return show(table);
+      const owner = ownerOfEntry(catalog, await requireEntry(db, 'table', table));
+      const diverged = divergenceText(owner.name, await findHistories(owner)) ?? null;
+      return { ...(await show(table)), diverged };
     },
   );
 

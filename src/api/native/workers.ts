@@ -11,6 +11,8 @@ import { bookmarkChangeShape, loadBookmarks } from '../../../jobs/bookmarks/stor
 import type { CrawlChange } from '../../../jobs/crawlers/crawl.js';
 import type { Part } from '../../../optimizers/compaction/parts.js';
 import { applyDeclarations, applyShape } from '../../definitions/apply.js';
+import { requireCurrentBookmarks } from '../../recovery/bookmark-check.js';
+import { ownershipForRun } from '../../runs/run-ownership.js';
 import { storageOptions } from '../../runs/engine-settings.js';
 import { applyCrawl, crawlStateOf } from '../../runs/crawler-runs.js';
 import type { PartStatus } from '../../runs/compaction-helpers.js';
@@ -47,8 +49,16 @@ export function workerRoutes(app: App, services: Services): void {
     },
   );
 
-  app.get('/runs/:run/bookmarks', { schema: { hide: true, params } }, async (request) =>
-    loadBookmarks(db, await ownName(request.params.run, 'job')),
+  app.get('/runs/:run/bookmarks', { schema: { hide: true, params } }, async (request) => {
+    const job = await ownName(request.params.run, 'job');
+    await requireCurrentBookmarks(catalog, job);
+    return loadBookmarks(db, job);
+  });
+
+  app.post(
+    '/runs/:run/ownership',
+    hidden(z.object({ tableUuid: z.string(), location: z.string() })),
+    async ({ params: { run }, body }) => ownershipForRun(catalog, await requireRun(db, run), body),
   );
 
   app.put('/runs/:run/bookmarks', hidden(bookmarkChangeShape), async (request) => {

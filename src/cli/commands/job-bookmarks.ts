@@ -4,9 +4,9 @@ import { jobCommand } from '../arguments.js';
 import { Client, path } from '../client.js';
 import { facts, listing, sections } from '../output.js';
 
-function bookmarksText({ job, mode, sources, commits }: BookmarksJson): string {
+function bookmarksText({ job, mode, heldFor, sources, commits }: BookmarksJson): string {
   return sections(
-    facts({ Job: job, Bookmarks: mode }),
+    facts({ Job: job, Bookmarks: mode, 'Held for': heldFor.join(', ') }),
     listing(
       sources,
       'Nothing has been read: the next run reads everything.',
@@ -47,6 +47,9 @@ export function addBookmarkCommands(job: Command): void {
   add('resume', 'have runs move the bookmarks again', setMode('enable'));
   add('reset', 'have the next run read everything; no row is deleted', (client, name) =>
     client.call('POST', path`/jobs/${name}/bookmarks/reset`),
+  );
+  add('release', 'let a held job run with its bookmarks as they are', (client, name) =>
+    client.call('POST', path`/jobs/${name}/bookmarks/release`),
   );
   add('rewind', 'put the bookmarks where a run left them; no row is deleted', (client, name, run) =>
     client.call('POST', path`/jobs/${name}/bookmarks/rewind`, { run }),

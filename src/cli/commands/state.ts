@@ -9,14 +9,14 @@ type Chores = typeof import('../../state-chores.js');
 export function addStateCommands(program: Command): void {
   const parent = program
     .command('state')
-    .description('back up, restore and move the state database');
+    .description('back up, restore, rebuild and move the state database');
   const add = (
     usage: string,
     description: string,
     work: (chores: Chores, settings: Settings, argument: string) => Promise<string>,
   ) => {
     const command = withSettingFlags(parent.command(usage).description(description), (key) =>
-      /^(dataDir|stateUrl|warehouse)$/.test(key),
+      /^(dataDir|stateUrl|warehouse|allowLocations|s3Endpoint|s3Region|s3PathStyle)$/.test(key),
     );
     command.action(async () => {
       const said = await work(
@@ -36,6 +36,16 @@ export function addStateCommands(program: Command): void {
     'restore <FILE>',
     'fill an empty state, of either database, from a backup',
     (chores, ...given) => chores.restoreState(...given),
+  );
+  add(
+    'confirm',
+    'let a restored or copied state delete files, once its original is gone for good',
+    (chores, settings) => chores.confirmOwnership(settings),
+  );
+  add(
+    'rebuild',
+    "add the warehouse's tables and views to a state that is new or lacks them",
+    (chores, settings) => chores.rebuildState(settings),
   );
   add(
     'move <URL>',

@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import { toLocation } from '../../../catalog/storage/location.js';
 import type { TableJson } from '../../api/native/table-json.js';
+import type { RegisteredJson } from '../../api/native/tables.js';
 import {
   detachOption,
   each,
@@ -13,18 +14,19 @@ import {
 import { Client, path, query } from '../client.js';
 import { followRun } from '../follow-run.js';
 import { printable } from '../output.js';
+import { addReconcileCommand, reconcileAdvice } from './table-reconcile.js';
 import { tableText } from './table.js';
 
 type Flags = Record<string, unknown> & { detach?: boolean };
 
 /** Sends one change, and says what became of the table. */
-export async function changeTable(
+export async function changeTable<Reply extends TableJson = TableJson>(
   command: Command,
   [method, route, body]: [string, string, object?],
-  say: (table: TableJson) => string,
+  say: (table: Reply) => string,
 ) {
   const client = new Client(command);
-  client.print(await client.call<TableJson>(method, route, body), (table) =>
+  client.print(await client.call<Reply>(method, route, body), (table) =>
     printable(say(table), '\n'),
   );
 }
@@ -33,6 +35,12 @@ async function startRun(command: Command, route: string, { detach, ...body }: Fl
   const client = new Client(command);
   await followRun(client, await client.call('POST', route, body), { detach });
 }
+
+const registeredText = ({ name, metadataLocation, diverged }: RegisteredJson) =>
+  `Registered ${name} at ${metadataLocation}\n` +
+  (diverged
+    ? reconcileAdvice(name, diverged)
+    : 'From now on write through Firn only: it does not see what another catalog commits');
 
 function addLifeCommands(parent: Command): void {
   tableCommand(parent, 'create', 'create an empty table')
@@ -64,9 +72,11 @@ function addLifeCommands(parent: Command): void {
         : changeTable(
             command,
             ['POST', path`/tables/${table}/register`, { location }],
-            ({ metadataLocation }) => `Registered ${table} at ${metadataLocation}`,
+            registeredText,
           ),
     );
+
+  addReconcileCommand(parent);
 
   tableCommand(parent, 'rename', 'give a table another name; its files stay where they are')
     .argument('<NEW_NAME>', 'NS.TABLE', tableName)

@@ -1,11 +1,13 @@
 import type { Command } from 'commander';
 import { kebabCase } from '../../../config/setting-list.js';
 import { formatSize } from '../../../config/units.js';
-import type { Finding, TableHealth } from '../../../optimizers/health.js';
+import type { Finding } from '../../../optimizers/health.js';
 import type { FileJson, SnapshotJson, TableJson } from '../../api/native/table-json.js';
+import type { HealthJson } from '../../recovery/owned-health.js';
 import { asOf, type AsOfFlags, catalogOption, tableCommand, withAsOf } from '../arguments.js';
 import { Client, path, query } from '../client.js';
 import { facts, grid, listing, printable, sections, shellWord } from '../output.js';
+import { reconcileAdvice } from './table-reconcile.js';
 
 /** The commands that only look. */
 
@@ -45,10 +47,12 @@ function actionOf(table: string, { optimizer, options }: Finding): string {
   return ['firn optimizer run', shellWord(table), optimizer, ...flags].join(' ');
 }
 
-function healthText(table: string, health: TableHealth): string {
-  const { clusteredBytes, dataBytes } = health;
+function healthText(table: string, health: HealthJson): string {
+  const { clusteredBytes, dataBytes, diverged, doubt } = health;
   return sections(
     `${printable(table)} scores ${health.score} of 100`,
+    diverged && reconcileAdvice(table, diverged),
+    doubt && printable(doubt),
     facts({
       'Data files': `${health.dataFiles} (${formatSize(dataBytes)}) in ${health.partitions} partitions`,
       'Small files': `${health.smallFiles}, for a target of ${formatSize(health.targetFileBytes)}`,
@@ -61,7 +65,7 @@ function healthText(table: string, health: TableHealth): string {
       Snapshots: `${health.snapshots}, of which ${health.expirableSnapshots} can expire`,
       Reclaimable: formatSize(health.reclaimableBytes),
     }),
-    listing(health.findings, 'Nothing to do.', (finding) => ({
+    listing(health.findings, diverged ? '' : 'Nothing to do.', (finding) => ({
       points: -finding.penalty,
       problem: finding.problem,
       action: actionOf(table, finding),
@@ -146,7 +150,7 @@ export function addTableCommands(parent: Command): void {
     .addOption(catalogOption())
     .action(async (table: string, { catalog }: { catalog?: string }, command: Command) => {
       const client = new Client(command);
-      const health = await client.call<TableHealth>(
+      const health = await client.call<HealthJson>(
         'GET',
         path`/tables/${table}/health` + query({ catalog }),
       );

@@ -1,13 +1,13 @@
 import { keepPreviousData } from '@tanstack/react-query';
-import type { TableHealth } from '../../../optimizers/health.js';
 import type { TableJson } from '../../api/native/table-json.js';
+import type { HealthJson } from '../../recovery/owned-health.js';
 import { path, useApi, useSql } from '../api.js';
 import { countText, formatSize, NONE, sqlName } from '../format.js';
 import { RunAdvised } from '../optimizers/run-optimizer.js';
 import { Bars } from '../ui/bars.js';
 import { Grid } from '../ui/grid.js';
 import { Card, Facts, Figures } from '../ui/layout.js';
-import { Empty, Loaded, Score, Time } from '../ui/states.js';
+import { Empty, Loaded, Problem, Score, Time } from '../ui/states.js';
 
 /** Each bar is twice the size of the one before. */
 function FileSizes({ table: { name, currentSnapshotId } }: { table: TableJson }) {
@@ -37,7 +37,7 @@ function FileSizes({ table: { name, currentSnapshotId } }: { table: TableJson })
 
 function Health({ table: { name, metadataLocation } }: { table: TableJson }) {
   const route = path`/tables/${name}/health`;
-  const health = useApi<TableHealth>(route, {
+  const health = useApi<HealthJson>(route, {
     queryKey: [route, metadataLocation],
     placeholderData: keepPreviousData,
   });
@@ -53,29 +53,40 @@ function Health({ table: { name, metadataLocation } }: { table: TableJson }) {
         )
       }
     >
+      <Problem
+        error={
+          health.data?.diverged &&
+          `${health.data.diverged}. None of its files is deleted until \`firn table reconcile\` has chosen a history.`
+        }
+      />
+      <Problem error={health.data?.doubt} />
       <Loaded of={health}>
-        {({ findings }) => (
-          <Grid
-            label="Findings"
-            rows={findings}
-            empty={<Empty title="In good shape">No optimizer has anything worthwhile to do.</Empty>}
-            columns={[
-              { header: 'Finding', cell: ({ problem }) => problem },
-              {
-                header: 'Points',
-                width: 70,
-                className: 'number',
-                cell: ({ penalty }) => `−${penalty}`,
-              },
-              {
-                header: '',
-                width: 150,
-                className: 'buttons',
-                cell: (finding) => <RunAdvised table={name} finding={finding} />,
-              },
-            ]}
-          />
-        )}
+        {({ findings, diverged }) =>
+          (!diverged || findings.length > 0) && (
+            <Grid
+              label="Findings"
+              rows={findings}
+              empty={
+                <Empty title="In good shape">No optimizer has anything worthwhile to do.</Empty>
+              }
+              columns={[
+                { header: 'Finding', cell: ({ problem }) => problem },
+                {
+                  header: 'Points',
+                  width: 70,
+                  className: 'number',
+                  cell: ({ penalty }) => `−${penalty}`,
+                },
+                {
+                  header: '',
+                  width: 150,
+                  className: 'buttons',
+                  cell: (finding) => <RunAdvised table={name} finding={finding} />,
+                },
+              ]}
+            />
+          )
+        }
       </Loaded>
     </Card>
   );
