@@ -19,7 +19,10 @@ export const OPTIMIZER_OPTIONS = {
     olderThan: ['duration', "expire snapshots older than this (default: the table's, else 5d)"],
     keep: ['count', "snapshots to keep whatever their age (default: the table's, else 1)"],
     keepFiles: ['flag', 'expire snapshots but delete no file'],
-    keepCheckpoints: ['duration', "keep a Flink job's last commit for this long (default: 7d)"],
+    keepCheckpoints: [
+      'duration',
+      "keep a streaming writer's last commit for this long (default: 7d)",
+    ],
   },
   orphans: {
     olderThan: ['duration', 'remove only files older than this (default: 3d)'],

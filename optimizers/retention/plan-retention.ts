@@ -18,15 +18,28 @@ export interface Expiry {
 
 const FIVE_DAYS_MS = parseDuration('5d');
 
-/** Flink finds its last checkpoint by walking parents from the head, so the way there must stay. */
+/** The streaming writers whose position a snapshot records. */
+function writersOf({ summary = {} }: Snapshot): string[] {
+  const { 'flink.job-id': job, 'flink.operator-id': operator } = summary;
+  const { 'spark.sql.streaming.queryId': query } = summary;
+  return [
+    ...(job === undefined ? [] : [`flink ${job} ${operator}`]),
+    ...(query === undefined ? [] : [`spark ${query}`]),
+    ...Object.keys(summary).filter((key) => key.startsWith('kafka.connect.offsets')),
+  ];
+}
+
+/**
+ * A streaming writer that restarts finds its last commit by walking parents from the head, and
+ * repeats a batch if it finds none. So the whole way there must stay.
+ */
 function checkpointDepth(line: readonly Snapshot[], isYoung: (snapshot: Snapshot) => boolean) {
-  const jobs = new Set<string>();
+  const seen = new Set<string>();
   let depth = 0;
   for (const [index, snapshot] of line.entries()) {
-    const { 'flink.job-id': job, 'flink.operator-id': operator } = snapshot.summary ?? {};
-    if (job === undefined || jobs.has(`${job} ${operator}`)) continue;
-    jobs.add(`${job} ${operator}`);
-    if (isYoung(snapshot)) depth = index + 1;
+    const writers = writersOf(snapshot).filter((writer) => !seen.has(writer));
+    for (const writer of writers) seen.add(writer);
+    if (writers.length > 0 && isYoung(snapshot)) depth = index + 1;
   }
   return depth;
 }

@@ -7,6 +7,7 @@ import { appendFiles } from '../../catalog/table/commit/write-steps.js';
 import { parseDuration } from '../../config/units.js';
 import { optimize } from '../../optimizers/optimize.js';
 import { retention } from '../../optimizers/retention/retention.js';
+import { latestStatistics } from '../../optimizers/statistics/stored.js';
 import { filesUnder, pathOf, writeAt } from '../support/scratch.js';
 import { coded, idRows, T, TestWarehouse } from '../support/warehouse.js';
 
@@ -119,16 +120,43 @@ test.for([
   ]).toEqual([[0], []]);
 });
 
-test("the way back to a Flink job's last commit stays, for a time", async () => {
-  const warehouse = await TestWarehouse.with('id int', {}, idRows(0, 1));
-  await warehouse.commit((attempt) =>
-    addSnapshot(attempt, { operation: 'append', added: [], summary: { 'flink.job-id': 'j' } }),
-  );
-  for (const id of [1, 2]) await warehouse.write(idRows(id, id + 1));
-  expect((await warehouse.optimize('retention', NOW)).metrics.snapshotsExpired).toBe(1);
-  expect((await warehouse.optimize('retention', NOW, later('8d'))).metrics.snapshotsExpired).toBe(
-    2,
-  );
+test.for([
+  ['Flink', (id: string) => ({ 'flink.job-id': id, 'flink.max-committed-checkpoint-id': '7' })],
+  ['Kafka Connect', (id: string) => ({ [`kafka.connect.offsets.control.${id}`]: '{"0":7}' })],
+  [
+    'Spark',
+    (id: string) => ({ 'spark.sql.streaming.queryId': id, 'spark.sql.streaming.epochId': '7' }),
+  ],
+] as const)("the way back to each %s writer's last commit stays, for a time", async ([, mark]) => {
+  const warehouse = await TestWarehouse.with('id int', {}, idRows(0, 1), idRows(1, 2));
+  for (const writer of ['a', 'b', 'a', 'a']) {
+    await warehouse.commit((attempt) =>
+      addSnapshot(attempt, { operation: 'append', added: [], summary: mark(writer) }),
+    );
+  }
+  await warehouse.optimize('compaction');
+  const sinceLastOfB = (await snapshotIds(warehouse)).slice(3);
+  await warehouse.optimize('retention', NOW);
+  expect(await snapshotIds(warehouse)).toEqual(sinceLastOfB);
+  await warehouse.optimize('retention', NOW, later('8d'));
+  expect(await snapshotIds(warehouse)).toEqual([await warehouse.head()]);
+});
+
+test('statistics outlive the snapshots before a rewrite, and no change of rows', async () => {
+  const warehouse = await TestWarehouse.with('id int', {}, idRows(0, 2), idRows(2, 5));
+  const latest = async () => latestStatistics(warehouse.storage, (await warehouse.load()).metadata);
+  await warehouse.optimize('statistics');
+  for (const rewrite of ['manifests', 'compaction'] as const) {
+    await warehouse.optimize(rewrite);
+    expect((await warehouse.optimize('retention', NOW)).metrics.snapshotsExpired).not.toBe(0);
+    expect(await latest()).toMatchObject({
+      snapshotId: await warehouse.head(),
+      columns: [{ column: 'id', distinct: 5 }],
+    });
+  }
+  await warehouse.write(idRows(5, 6));
+  await warehouse.optimize('compaction');
+  expect((await latest())?.snapshotId).not.toBe(await warehouse.head());
 });
 
 test('a statistics file goes with the last snapshot that uses it', async () => {

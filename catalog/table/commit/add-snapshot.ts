@@ -5,7 +5,7 @@ import { encodeManifestList, type ManifestFile } from '../../format/manifest-lis
 import type { ManifestEntry } from '../../format/manifest.js';
 import { summarize } from '../../format/snapshot-summary.js';
 import { MAIN_BRANCH, type Operation, type Snapshot } from '../../format/snapshot.js';
-import { headOf } from '../../format/table-metadata.js';
+import { ancestorsOf, headOf, type TableMetadata } from '../../format/table-metadata.js';
 import type { TableUpdate } from '../../format/updates.js';
 import { readManifestList } from '../manifests.js';
 import { SnapshotManifests } from './snapshot-manifests.js';
@@ -46,6 +46,23 @@ function assignRowIds(manifests: ManifestFile[], firstRowId: bigint): bigint {
     next += BigInt((manifest.counts?.addedRows ?? 0) + (manifest.counts?.existingRows ?? 0));
   }
   return next;
+}
+
+/**
+ * A `replace` changes no row, so the statistics from before it still hold. Engines look for them
+ * on the snapshot that they read, and they would expire with the old one.
+ */
+function carriedStatistics(table: TableMetadata, snapshot: Snapshot): TableUpdate[] {
+  if (snapshot.summary?.operation !== 'replace' || table.statistics.length === 0) return [];
+  for (const { snapshotId, summary } of ancestorsOf(table, snapshot.parentSnapshotId)) {
+    const file = table.statistics.find((each) => each.snapshotId === snapshotId);
+    if (file)
+      return [
+        { action: 'set-statistics', statistics: { ...file, snapshotId: snapshot.snapshotId } },
+      ];
+    if (summary?.operation !== 'replace') break;
+  }
+  return [];
 }
 
 /** Lets `build` make the manifests of a new head for a branch, and returns the updates. */
@@ -93,6 +110,7 @@ export async function commitManifests(
       type: 'branch',
       snapshotId,
     },
+    ...carriedStatistics(table, snapshot),
   ];
 }
 
