@@ -64,3 +64,9 @@ export async function mapParallel<Item, Result>(
   if (failures.length > 0) throw failures[0];
   return results;
 }
+
+/** The first item that equals an earlier one. */
+export function firstRepeat<Item>(items: readonly Item[]): Item | undefined {
+  const seen = new Set<Item>();
+  return items.find((item) => seen.size === seen.add(item).size);
+}

@@ -1,6 +1,13 @@
 import { FirnError } from '../../config/errors.js';
-import { type Added, addSchema, addSortOrder, addSpec } from './layout-updates.js';
+import {
+  type Added,
+  addSchema,
+  addSortOrder,
+  addSpec,
+  withCurrentSchema,
+} from './layout-updates.js';
 import { FIRST_PARTITION_FIELD_ID } from './partition-spec.js';
+import { requireReadableAfter } from './schema-rules.js';
 import {
   requireRefsIntact,
   withLoggedHead,
@@ -13,7 +20,6 @@ import { MAIN_BRANCH } from './snapshot.js';
 import { UNSORTED } from './sort-order.js';
 import {
   currentSchema,
-  defaultSortOrder,
   defaultSpec,
   type FormatVersion,
   type Properties,
@@ -21,7 +27,7 @@ import {
 } from './table-metadata.js';
 import { countProperty } from './table-properties.js';
 import { LAST_ADDED, type TableUpdate } from './updates.js';
-import { requireReadableAfter, requireValidOrder, requireValidSpec } from './validation.js';
+import { requireValidCommit } from './validation.js';
 
 const UNSET = -1;
 
@@ -99,7 +105,7 @@ function applyUpdate(
       return add('schema', addSchema(table, update.schema, update.lastColumnId));
     case 'set-current-schema': {
       const ids = table.schemas.map(({ schemaId }) => schemaId);
-      return set('currentSchemaId', choose('schema', update.schemaId, ids));
+      return withCurrentSchema(table, choose('schema', update.schemaId, ids));
     }
     case 'remove-schemas': {
       const kept = table.schemas.filter(({ schemaId }) => !update.schemaIds.includes(schemaId));
@@ -164,7 +170,8 @@ function applyUpdate(
   }
 }
 
-function withLayoutChecked(base: TableMetadata, updated: TableMetadata): TableMetadata {
+/** A new table is unpartitioned and unsorted unless its commit says otherwise. */
+function withDefaultLayout(updated: TableMetadata): TableMetadata {
   let table = updated;
   if (table.currentSchemaId === UNSET) invalidUpdate('A new table needs a schema');
   if (table.defaultSpecId === UNSET) {
@@ -174,11 +181,6 @@ function withLayoutChecked(base: TableMetadata, updated: TableMetadata): TableMe
   if (table.defaultSortOrderId === UNSET) {
     table = { ...addSortOrder(table, UNSORTED).table, defaultSortOrderId: 0 };
   }
-  const keys = ['currentSchemaId', 'defaultSpecId', 'defaultSortOrderId'] as const;
-  if (keys.every((key) => base[key] === table[key])) return table;
-  const schema = currentSchema(table);
-  requireValidSpec(defaultSpec(table), schema, table.formatVersion);
-  requireValidOrder(defaultSortOrder(table), schema);
   return table;
 }
 
@@ -206,7 +208,8 @@ export function applyUpdates(
   if (table === base) return base;
 
   requireRefsIntact(table);
-  table = withLoggedHead(start, withLayoutChecked(start, table), nowMs);
+  table = withLoggedHead(start, withDefaultLayout(table), nowMs);
+  requireValidCommit(base, table);
   if (base && base.currentSchemaId !== table.currentSchemaId && keepsRows(base, updates)) {
     requireReadableAfter(table, currentSchema(base), currentSchema(table));
   }

@@ -1,6 +1,7 @@
 import { FirnError } from '../../config/errors.js';
 import { applyUpdates, withoutKeys } from './apply-updates.js';
 import { FIRST_PARTITION_FIELD_ID, type PartitionSpec } from './partition-spec.js';
+import { requireValidSchema } from './schema-rules.js';
 import { renumberFields, type Schema } from './schema.js';
 import { type SortOrder, UNSORTED } from './sort-order.js';
 import {
@@ -11,7 +12,6 @@ import {
 } from './table-metadata.js';
 import { countProperty } from './table-properties.js';
 import { LAST_ADDED, type TableDefinition, type TableUpdate } from './updates.js';
-import { requireValidSchema } from './validation.js';
 
 /** These describe a table's state, which its metadata holds elsewhere. */
 const RESERVED_PROPERTIES = [

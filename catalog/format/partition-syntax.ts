@@ -1,6 +1,10 @@
 import { FirnError } from '../../config/errors.js';
-import { FIRST_PARTITION_FIELD_ID, type PartitionSpec } from './partition-spec.js';
-import { type Column, findColumn, type Schema } from './schema.js';
+import {
+  FIRST_PARTITION_FIELD_ID,
+  type PartitionField,
+  type PartitionSpec,
+} from './partition-spec.js';
+import { type Column, columnsByName, findColumn, type Schema } from './schema.js';
 import type { SortField, SortOrder } from './sort-order.js';
 import { parseNameParts } from './table-name.js';
 import { splitTerms } from './terms.js';
@@ -38,20 +42,32 @@ function parseTerm(schema: Schema, term: string): { column: Column; transform: T
 
 const SUFFIXES: Partial<Record<Transform['kind'], string>> = { truncate: 'trunc', void: 'null' };
 
+/** Adds the field's id to a name that another column has, or one of the `earlier` fields. */
+export function withFreeName(
+  field: PartitionField,
+  schema: Schema,
+  earlier: readonly PartitionField[] = [],
+): PartitionField {
+  const owner = columnsByName(schema).get(field.name)?.field.id ?? field.sourceId;
+  if (owner === field.sourceId && !earlier.some(({ name }) => name === field.name)) return field;
+  return withFreeName({ ...field, name: `${field.name}_${field.fieldId}` }, schema, earlier);
+}
+
 /** Each of `terms` may itself be a list with commas. */
-export function parsePartitionSpec(schema: Schema, terms: readonly string[]): PartitionSpec {
-  const fields = terms.flatMap(splitTerms).map((term, index) => {
+export function parsePartitionFields(schema: Schema, terms: readonly string[]): PartitionField[] {
+  return terms.flatMap(splitTerms).map((term, index) => {
     const { column, transform } = parseTerm(schema, term);
     const suffix =
       transform.kind === 'identity' ? [] : [SUFFIXES[transform.kind] ?? transform.kind];
     const name = [column.name, ...suffix].join('_');
-    return {
-      sourceId: column.field.id,
-      fieldId: FIRST_PARTITION_FIELD_ID + index,
-      name,
-      transform,
-    };
+    const fieldId = FIRST_PARTITION_FIELD_ID + index;
+    return { sourceId: column.field.id, fieldId, name, transform };
   });
+}
+
+/** The first spec of a new table. */
+export function parsePartitionSpec(schema: Schema, terms: readonly string[]): PartitionSpec {
+  const fields = parsePartitionFields(schema, terms).map((field) => withFreeName(field, schema));
   return { specId: 0, fields };
 }
 

@@ -1,7 +1,17 @@
 import { z } from 'zod';
-import { RawJson } from './json.js';
+import { RawJson, stringifyJson } from './json.js';
 import type { Schema } from './schema.js';
-import { type Field, isFloating, parsePrimitiveType, type Type, typeText } from './types.js';
+import {
+  type Field,
+  isFloating,
+  isPrimitive,
+  parsePrimitiveType,
+  type PrimitiveType,
+  type Type,
+  typeText,
+} from './types.js';
+import { parseValueText, valueText, valueToJson } from './value-text.js';
+import type { Value } from './values.js';
 import { int, isJsonObject, oneOf, wireObject } from './wire.js';
 
 const typeShape: z.ZodType<Type> = oneOf<Type>((json) => {
@@ -103,8 +113,24 @@ function typeToJson(type: Type): unknown {
   }
 }
 
+/** The same but for letter case and for zeros that end a time's fraction. */
+function spelling(type: PrimitiveType, json: unknown): string {
+  const text = stringifyJson(json).toUpperCase();
+  return type.kind.startsWith('time') ? text.replace(/\.0+(?!\d)|(\.\d*[1-9])0+/, '$1') : text;
+}
+
+/** Firn reads a value in more forms than Iceberg Java, which loads no table that has another. */
+function inSpecForm(type: PrimitiveType, json: unknown): unknown {
+  if (typeof json === 'object' || (isFloating(type) && typeof json === 'number')) return json;
+  const value = parseValueText(type, valueText({ kind: 'string' }, json as Value));
+  if (value === undefined) return json;
+  const exact = valueToJson(type, value);
+  return spelling(type, exact) === spelling(type, json) ? json : exact;
+}
+
 /** Iceberg Java refuses `1` as the default of a float: it has to stay `1.0`. */
-function defaultToJson(type: Type, value: unknown): unknown {
+function defaultToJson(type: Type, given: unknown): unknown {
+  const value = given !== undefined && isPrimitive(type) ? inSpecForm(type, given) : given;
   const each = (field: Field, items: unknown) =>
     Array.isArray(items) ? items.map((item) => defaultToJson(field.type, item)) : items;
   if (isFloating(type) && typeof value === 'number') {

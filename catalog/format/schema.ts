@@ -41,6 +41,32 @@ export function columnsById({ fields }: Pick<Schema, 'fields'>): ReadonlyMap<num
   return index;
 }
 
+const nameIndexes = new WeakMap<readonly Field[], ReadonlyMap<string, Column>>();
+
+/** A name without the `element` or `value` that stands before a struct's member. */
+function shortName({ path }: Column): string {
+  const isImplied = (field: Field, index: number) => {
+    const parent = path[index - 1]?.type.kind;
+    const isItem = parent === 'list' || (parent === 'map' && field.name === 'value');
+    return isItem && field.type.kind === 'struct' && index < path.length - 1;
+  };
+  return path.flatMap((field, index) => (isImplied(field, index) ? [] : field.name)).join('.');
+}
+
+/** By the exact names that Iceberg Java knows: `items.element.price`, and also `items.price`. */
+export function columnsByName({ fields }: Pick<Schema, 'fields'>): ReadonlyMap<string, Column> {
+  let index = nameIndexes.get(fields);
+  if (!index) {
+    const columns = listColumns(fields);
+    index = new Map([
+      ...columns.map((column) => [shortName(column), column] as const),
+      ...columns.map((column) => [column.name, column] as const),
+    ]);
+    nameIndexes.set(fields, index);
+  }
+  return index;
+}
+
 /** Finds a column by its dotted name; failing that, by its only match in another letter case. */
 export function findColumn(schema: Pick<Schema, 'fields'>, name: string): Column | undefined {
   const columns = [...columnsById(schema).values()];

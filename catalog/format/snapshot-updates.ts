@@ -14,6 +14,14 @@ export function withSnapshot(table: TableMetadata, snapshot: Snapshot): TableMet
   if (table.formatVersion > 1 && !ahead && parentSnapshotId !== undefined) {
     throw conflict(`its sequence number ${sequenceNumber} is not past ${table.lastSequenceNumber}`);
   }
+  const invalid = (why: string) =>
+    new FirnError('INVALID_UPDATE', `Cannot add snapshot ${snapshotId}: ${why}`);
+  if (table.formatVersion === 1 && sequenceNumber > 0n)
+    throw invalid('format v1 has no sequence numbers');
+  if ((firstRowId ?? 0n) < 0n || (addedRows ?? 0n) < 0n)
+    throw invalid('its first-row-id or added-rows is negative');
+  if (firstRowId !== undefined && addedRows === undefined)
+    throw invalid('it has a first-row-id and no added-rows');
   let { nextRowId } = table;
   if (table.formatVersion >= 3) {
     if (firstRowId === undefined || addedRows === undefined) {

@@ -1,108 +1,82 @@
-import { FirnError, problemOf } from '../../config/errors.js';
-import { FIRST_PARTITION_FIELD_ID, type PartitionSpec } from './partition-spec.js';
-import { columnsById, listColumns, type Schema } from './schema.js';
-import type { SortOrder } from './sort-order.js';
-import type { FormatVersion, TableMetadata } from './table-metadata.js';
-import { canTransform, type Transform, transformText } from './transforms.js';
-import { isFloating, isPrimitive, minFormatVersion, type Type, typeText } from './types.js';
-import { valueFromJson } from './value-text.js';
+import { type ErrorCode, FirnError } from '../../config/errors.js';
+import { metricsFaults } from './column-properties.js';
+import { requireKeysKept } from './encryption.js';
+import { layoutFaults } from './layout-rules.js';
+import type { TableMetadata } from './table-metadata.js';
 
-/** What a catalog must refuse, because other engines could not load the table afterwards. */
+/**
+ * What a catalog must refuse, because Iceberg Java could not load or change the table afterwards.
+ * Each rule lists faults as sentences. A commit is refused only for a fault that it adds, so a
+ * table that already has one can still be written to, and repaired.
+ */
 
-function refuse(problem: string): never {
-  throw new FirnError('INVALID_SCHEMA', problem);
+export function requireNoNewFault(
+  code: ErrorCode,
+  faults: readonly string[],
+  faultsBefore: () => readonly string[] = () => [],
+): void {
+  const known = faults.length > 0 ? faultsBefore() : [];
+  const added = faults.find((fault) => !known.includes(fault));
+  if (added !== undefined) throw new FirnError(code, added);
 }
 
-function firstRepeat<T>(items: readonly T[]): T | undefined {
-  const seen = new Set<T>();
-  return items.find((item) => seen.size === seen.add(item).size);
+function refFaults({ refs }: TableMetadata): string[] {
+  return [...refs].flatMap(([name, ref]) => {
+    const { type, minSnapshotsToKeep, maxSnapshotAgeMs, maxRefAgeMs } = ref;
+    if (type === 'tag' && (minSnapshotsToKeep ?? maxSnapshotAgeMs) !== undefined)
+      return `The tag ${name} cannot say how many snapshots to keep, or for how long`;
+    const limits = [minSnapshotsToKeep, maxSnapshotAgeMs, maxRefAgeMs];
+    const arePositive = limits.every((limit) => limit === undefined || limit > 0);
+    return arePositive ? [] : `The ages and counts of the ${type} ${name} must be above 0`;
+  });
 }
 
-export function requireValidSchema(schema: Schema, version: FormatVersion): void {
-  const columns = listColumns(schema.fields);
-  const id = firstRepeat(columns.map(({ field }) => field.id));
-  if (id !== undefined) refuse(`The schema has two fields with the id ${id}`);
-  const repeated = firstRepeat(columns.map(({ name }) => name));
-  if (repeated !== undefined) refuse(`The schema has two fields named ${repeated}`);
+const RETRY_PROPERTIES = ['num-retries', 'min-wait-ms', 'max-wait-ms', 'total-timeout-ms'];
 
-  for (const { field, name } of columns) {
-    const { type, initialDefault, writeDefault } = field;
-    if (minFormatVersion(type) > version) {
-      refuse(`Invalid type for ${name}: ${typeText(type)} is not supported until v3`);
-    }
-    if (initialDefault !== undefined && version < 3) {
-      refuse(`Invalid initial default for ${name}: defaults are not supported until v3`);
-    }
-    try {
-      for (const json of [initialDefault, writeDefault]) {
-        if (json !== undefined && isPrimitive(type)) valueFromJson(type, json);
-      }
-    } catch (error) {
-      refuse(`Invalid default for ${name}: ${problemOf(error)}`);
-    }
-  }
-  for (const fieldId of schema.identifierFieldIds) {
-    const column = columnsById(schema).get(fieldId) ?? refuse(`There is no field ${fieldId}`);
-    const { type } = column.field;
-    const present = !column.repeated && column.path.every((field) => field.required);
-    if (!present || !isPrimitive(type) || isFloating(type)) {
-      refuse(`The identifier field ${column.name} must be required, primitive and not a float`);
-    }
-  }
+function retryFaults({ properties }: TableMetadata): string[] {
+  return RETRY_PROPERTIES.flatMap((name) => {
+    const text = properties[`commit.retry.${name}`] ?? '0';
+    if (/^\+?\d+$/.test(text) && Number(text) < 2 ** 31) return [];
+    return `Table property commit.retry.${name} is "${text}", not a whole number below 2^31`;
+  });
 }
 
-function requireSource(schema: Schema, what: string, sourceId: number, transform: Transform) {
-  if (transform.kind === 'void') return;
-  const column = columnsById(schema).get(sourceId);
-  if (!column) refuse(`Cannot find source column ${sourceId} for ${what}`);
-  if (column.repeated || !canTransform(transform, column.field.type)) {
-    const source = `${column.name} (${typeText(column.field.type)})`;
-    refuse(`The transform ${transformText(transform)} of ${what} does not apply to ${source}`);
-  }
+interface Rule {
+  readonly code: ErrorCode;
+  /** The rule is skipped for a commit that changes none of these. */
+  readonly reads: readonly (keyof TableMetadata)[];
+  readonly faultsOf: (table: TableMetadata) => string[];
 }
 
-export function requireValidSpec(spec: PartitionSpec, schema: Schema, version: FormatVersion) {
-  const repeated =
-    firstRepeat(spec.fields.map(({ name }) => name)) ??
-    firstRepeat(spec.fields.map(({ fieldId }) => fieldId));
-  if (repeated !== undefined) refuse(`The partition spec has the field ${repeated} twice`);
-  for (const [index, { name, sourceId, fieldId, transform }] of spec.fields.entries()) {
-    if (name === '') refuse('A partition field needs a name');
-    requireSource(schema, `partition field ${name}`, sourceId, transform);
-    if (version === 1 && fieldId !== FIRST_PARTITION_FIELD_ID + index) {
-      refuse(`Format v1 needs partition field ids in sequence, and ${name} has ${fieldId}`);
-    }
+const LOADING_RULES: readonly Rule[] = [
+  {
+    code: 'INVALID_SCHEMA',
+    reads: ['currentSchemaId', 'partitionSpecs', 'defaultSpecId', 'defaultSortOrderId'],
+    faultsOf: layoutFaults,
+  },
+  { code: 'INVALID_UPDATE', reads: ['refs'], faultsOf: refFaults },
+];
+
+const PROPERTY_RULES: readonly Rule[] = [
+  { code: 'INVALID_UPDATE', reads: ['properties'], faultsOf: metricsFaults },
+  { code: 'INVALID_UPDATE', reads: ['properties'], faultsOf: retryFaults },
+];
+
+function check(rules: readonly Rule[], base: TableMetadata | undefined, table: TableMetadata) {
+  for (const { code, reads, faultsOf } of rules) {
+    if (reads.every((key) => base?.[key] === table[key])) continue;
+    requireNoNewFault(code, faultsOf(table), () => (base ? faultsOf(base) : []));
   }
 }
 
-export function requireValidOrder(order: SortOrder, schema: Schema): void {
-  for (const { sourceId, transform } of order.fields) {
-    requireSource(schema, 'the sort order', sourceId, transform);
-  }
+/** For metadata that a client wrote itself, whose properties Firn cannot move with their columns. */
+export function requireLoadable(base: TableMetadata | undefined, table: TableMetadata): void {
+  requireKeysKept(base, table);
+  check(LOADING_RULES, base, table);
 }
 
-function canPromote(from: Type, to: Type, version: FormatVersion): boolean {
-  if (!isPrimitive(from) || !isPrimitive(to)) return from.kind === to.kind;
-  if (from.kind === 'decimal' && to.kind === 'decimal') {
-    return from.scale === to.scale && from.precision <= to.precision;
-  }
-  const change = `${typeText(from)} ${typeText(to)}`;
-  if (version >= 3 && /^(unknown |date timestamp(_ns)?$)/.test(change)) return true;
-  return typeText(from) === typeText(to) || change === 'int long' || change === 'float double';
-}
-
-/** Files already written must stay readable under the table's new schema. */
-export function requireReadableAfter(table: TableMetadata, before: Schema, after: Schema): void {
-  for (const [id, { field, name }] of columnsById(after)) {
-    const was = columnsById(before).get(id)?.field.type;
-    if (!was) continue;
-    const change = `Cannot change column ${name} from ${typeText(was)} to ${typeText(field.type)}`;
-    if (!canPromote(was, field.type, table.formatVersion)) refuse(change);
-    // The partition values that the old files have would no longer be those of their rows.
-    const partition = table.partitionSpecs
-      .flatMap(({ fields }) => fields)
-      .find(({ sourceId, transform }) => sourceId === id && /identity|bucket/.test(transform.kind));
-    if (was.kind === 'date' && field.type.kind !== 'date' && partition)
-      refuse(`${change}: files are partitioned by its value, as ${partition.name}`);
-  }
+/** `base` is the table before the commit, unless the commit creates it. */
+export function requireValidCommit(base: TableMetadata | undefined, table: TableMetadata): void {
+  requireLoadable(base, table);
+  check(PROPERTY_RULES, base, table);
 }

@@ -1,11 +1,11 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { z } from 'zod';
 import { invalidUpdate, withoutKeys } from './apply-updates.js';
+import { requireValidSchema } from './schema-rules.js';
 import { nextId, sameSchema } from './layout-updates.js';
 import { countProperty, flagProperty } from './table-properties.js';
 import { SHARED_UPDATES } from './updates-json.js';
 import { LAST_ADDED } from './updates.js';
-import { requireValidSchema } from './validation.js';
 import {
   currentViewVersion,
   type ViewMetadata,

@@ -7,6 +7,7 @@ import { withoutFutureTimes } from '../format/future-times.js';
 import { checkRequirements } from '../format/requirements.js';
 import type { TableMetadata } from '../format/table-metadata.js';
 import { type TableName, tableNameText } from '../format/table-name.js';
+import { requireLoadable } from '../format/validation.js';
 import type { EntryRow } from '../store/schema.js';
 import type { Db } from '../store/store.js';
 import type { TableChange } from '../table/catalog.js';
@@ -119,6 +120,7 @@ async function prepareWritten(service: CatalogService, change: WrittenChange): P
       'COMMIT_CONFLICT',
       `${file.metadataLocation} was not built on ${tableNameText(name)} as it is now, at version ${entry.commits}`,
     );
+  requireLoadable(current.metadata, file.metadata);
   return {
     change,
     base,

@@ -1,5 +1,6 @@
 import { Engine } from '../../catalog/engine/engine.js';
 import { requireSupported } from '../../catalog/engine/engine-types.js';
+import { requireUnencrypted } from '../../catalog/format/encryption.js';
 import { partitionText } from '../../catalog/format/partition-values.js';
 import { ALWAYS, type Predicate } from '../../catalog/format/predicate.js';
 import { currentSchema, headOf } from '../../catalog/format/table-metadata.js';
@@ -60,7 +61,10 @@ async function plan(context: OptimizerContext, options: Options): Promise<Compac
   };
   const scan = await planScan(storage, metadata, headOf(metadata), filter);
   const wanted = planGroups(metadata, scan.tasks, rules);
-  if (wanted.length > 0) requireSupported(fields);
+  if (wanted.length > 0) {
+    requireUnencrypted(metadata);
+    requireSupported(fields);
+  }
   const unsupported = unsupportedFiles(wanted.flatMap((group) => group.tasks));
   const tasks = withoutFailed(scan.tasks, unsupportedFiles(scan.tasks));
   const groups = tasks.length < scan.tasks.length ? planGroups(metadata, tasks, rules) : wanted;

@@ -2,10 +2,11 @@ import { FirnError } from '../../../config/errors.js';
 import { highestFieldId, renumberFields } from '../../format/schema.js';
 import { currentSchema, type TableMetadata } from '../../format/table-metadata.js';
 import { childrenOf, type Field, mapChildren, type Type } from '../../format/types.js';
+import { promoted } from './alter-columns.js';
 import { schemaUpdates } from './alter-table.js';
 import type { Step } from './step.js';
 
-function promoted(own: Type, wanted: Type): Type {
+function widest(own: Type, wanted: Type): Type {
   const change = `${own.kind} ${wanted.kind}`;
   if (change === 'int long' || change === 'float double') return wanted;
   if (own.kind !== 'decimal' || wanted.kind !== 'decimal' || wanted.scale > own.scale) return own;
@@ -21,7 +22,7 @@ function evolvedFields(table: TableMetadata, incoming: readonly Field[]): readon
   const mergeType = (own: Type, wanted: Type): Type => {
     if (own.kind === 'struct' && wanted.kind === 'struct')
       return { ...own, fields: merge(own.fields, wanted.fields) };
-    if (own.kind !== wanted.kind || childrenOf(own).length === 0) return promoted(own, wanted);
+    if (own.kind !== wanted.kind || childrenOf(own).length === 0) return widest(own, wanted);
     // A map's keys must stay as they are.
     return mapChildren(own, (child) => {
       const other = childrenOf(wanted).find(isNamed(child.name));
@@ -31,10 +32,10 @@ function evolvedFields(table: TableMetadata, incoming: readonly Field[]): readon
     });
   };
   const merge = (own: readonly Field[], wanted: readonly Field[]): Field[] => {
-    const kept = own.map((field) => ({
-      ...field,
-      type: mergeType(field.type, wanted.find(isNamed(field.name))?.type ?? field.type),
-    }));
+    const kept = own.map((field) => {
+      const type = mergeType(field.type, wanted.find(isNamed(field.name))?.type ?? field.type);
+      return type.kind === field.type.kind ? { ...field, type } : promoted(field, type);
+    });
     const added = renumberFields(
       wanted.filter(({ name }) => !own.some(isNamed(name))),
       lastId,

@@ -2,10 +2,10 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { FirnError, hasCode } from '../../../config/errors.js';
 import { applyUpdates } from '../../format/apply-updates.js';
 import type { ContentFile } from '../../format/content-file.js';
+import { requireUnencrypted } from '../../format/encryption.js';
 import { creationUpdates } from '../../format/new-table.js';
 import type { TableMetadata } from '../../format/table-metadata.js';
 import { type TableName, tableNameText } from '../../format/table-name.js';
-import { countProperty } from '../../format/table-properties.js';
 import type { TableDefinition, TableUpdate } from '../../format/updates.js';
 import { joinLocation } from '../../storage/location.js';
 import type { Table, TableChange, Warehouse } from '../catalog.js';
@@ -191,6 +191,7 @@ export class Transaction {
       const table = draft.built;
       const own = (location: string) => void draft.attemptFiles.push(location);
       const writeMetadataFile = async (fileName: string, bytes: Uint8Array) => {
+        requireUnencrypted(table);
         const location = joinLocation(metadataFolder(table), fileName);
         own(location);
         await storage.create(location, bytes);
@@ -209,10 +210,7 @@ export class Transaction {
       ({ isNew, steps }) => isNew || steps.length > 0,
     );
     const setting = (key: string, fallback: number) =>
-      Math.max(
-        0,
-        ...drafts.map(({ base }) => countProperty(base, `commit.retry.${key}`, fallback)),
-      );
+      Math.max(0, ...drafts.map(({ base }) => retrySetting(base, key, fallback)));
     const retries = setting('num-retries', DEFAULT_RETRIES);
     const [minWaitMs, maxWaitMs] = [setting('min-wait-ms', 10), setting('max-wait-ms', 1000)];
 
@@ -285,6 +283,12 @@ export class Transaction {
     const attemptFiles = [...this.drafts.values()].flatMap((draft) => draft.attemptFiles);
     return discardFiles(this.warehouse.storage, [...this.ownedFiles, ...attemptFiles]);
   }
+}
+
+/** A value that is no number is ignored, or no commit could correct it. */
+function retrySetting({ properties }: TableMetadata, key: string, fallback: number): number {
+  const text = properties[`commit.retry.${key}`] ?? '';
+  return /^\+?\d+$/.test(text.trim()) ? Number(text) : fallback;
 }
 
 function unbuilt(base: TableMetadata) {

@@ -7,6 +7,7 @@ import { hasFixedColumns, parquetOptionsSql, rowGroupBytes } from '../../engine/
 import { quoteIdentifier, readParquetSql } from '../../engine/sql-text.js';
 import { toMetrics } from '../../format/column-stats.js';
 import type { ContentFile, FileContent, Partition } from '../../format/content-file.js';
+import { requireUnencrypted } from '../../format/encryption.js';
 import { FULL_METRICS, metricsModes } from '../../format/metrics-modes.js';
 import { parseParquetFooter } from '../../format/parquet-footer.js';
 import {
@@ -72,6 +73,7 @@ export async function writeFiles(
   sql: string,
   { content = 'data', place, order, ...options }: WriteOptions,
 ): Promise<ContentFile[]> {
+  requireUnencrypted(table);
   requireSupported(options.fields);
   const fields = options.fields.filter(({ type }) => type.kind !== 'unknown');
   const spec = defaultSpec(table);
