@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import type { TableMetadata } from '../catalog/format/table-metadata.js';
+import { defined } from '../config/collections.js';
 import { checked, durationText, sizeText } from '../config/shapes.js';
 import { clusteringOf } from './compaction/clustering.js';
 import {
@@ -42,4 +43,16 @@ export function checkOptions<Kind extends OptimizerKind>(
   if (kind === 'compaction' && table) clusteringOf(table, options);
   if (kind === 'statistics' && table) describedColumns(table, options);
   return options as OptimizerOptions<Kind>;
+}
+
+/** The stored options stay, but for those that are given. A null takes one away. */
+export function layOver(stored: object, given: Record<string, unknown>): Record<string, unknown> {
+  const merged: Record<string, unknown> = {
+    ...stored,
+    // The stored columns are for the stored strategy, and a stored --force for its own age.
+    ...(given.strategy === 'binpack' && { columns: undefined }),
+    ...(given.olderThan !== undefined && { force: undefined }),
+    ...defined(given),
+  };
+  return Object.fromEntries(Object.entries(merged).filter(([, value]) => (value ?? null) !== null));
 }

@@ -1,4 +1,4 @@
-import type { TableName } from '../catalog/format/table-name.js';
+import type { Namespace, TableName } from '../catalog/format/table-name.js';
 import { namespaceKey } from '../catalog/service/namespaces.js';
 import type { PolicyRow } from '../catalog/store/schema.js';
 import type { Db } from '../catalog/store/store.js';
@@ -90,6 +90,16 @@ export function policyFinder(policies: readonly Policy[]) {
     }
     return found ?? at('catalog', '');
   };
+}
+
+/** The policy that holds for a level's tables where that level sets none. */
+export function inheritedPolicy(
+  policies: readonly Policy[],
+  { catalog, optimizer }: Pick<Policy, 'catalog' | 'optimizer'>,
+  namespace: Namespace,
+): Policy | undefined {
+  const above = policies.filter(({ level }) => level !== 'table');
+  return policyFinder(above)({ id: '', catalog, name: { namespace, name: '' } }, optimizer);
 }
 
 /** A table's health is judged by the options of its own policies. */

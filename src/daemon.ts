@@ -8,8 +8,10 @@ import { openStore } from '../catalog/store/store.js';
 import type { Settings } from '../config/settings.js';
 import { listen } from './api/listen.js';
 import { settleState } from './recovery/check-state.js';
+import { clockCheck } from './runs/clock-check.js';
 import { expireDroppedTables, forgetOldRecords } from './runs/housekeeping.js';
 import { deliverNotices } from './runs/notices.js';
+import { problemsOfSettings } from './runs/policy-checks.js';
 import { applyPolicySettings } from './runs/policy-requests.js';
 import { tempDirOf } from './runs/run-files.js';
 import { fireDuePolicies, ownScheduler } from './runs/scheduler.js';
@@ -67,6 +69,7 @@ function daemonChores(services: Services): Chore[] {
   const scheduler = { db, catalogs, timeoutMs: settings.runTimeout };
   const fireOwnPolicies = ownScheduler(scheduler);
   return [
+    [TICK_MS, clockCheck(db)],
     [TICK_MS, (nowMs) => fireOwnPolicies(nowMs).finally(() => runs.dispatch())],
     // Each catalog by itself, so that one which does not answer delays no other.
     ...settings.catalogs.map(({ name }): Chore => [
@@ -122,6 +125,7 @@ export async function startDaemon(
     if (doubt) log.warn(doubt);
     if (role === 'daemon') {
       await applyPolicySettings(store.db, settings);
+      for (const problem of await problemsOfSettings(services)) log.warn(problem);
       await authenticator.bootstrap();
     }
     await runs.recover();

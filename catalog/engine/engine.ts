@@ -204,6 +204,13 @@ export class Engine {
       SET enable_external_access = false; SET lock_configuration = true`);
   }
 
+  /** From now on SQL reaches only files in these folders. It is for expressions, which set nothing. */
+  confineToFolders(folders: readonly string[]): Promise<void> {
+    const allowed = new Set(folders.flatMap((folder) => [folder, literalPattern(folder)]));
+    return this.run(`SET allowed_directories = [${[...allowed].map(quoteString).join(', ')}];
+      SET enable_external_access = false`);
+  }
+
   close(): Promise<void> {
     return (this.closed ??= this.shutDown());
   }

@@ -1,7 +1,7 @@
 import type { TableMetadata } from './table-metadata.js';
 
 /** Iceberg Java allows clocks to differ by this much. A time further ahead is a wrong clock's. */
-const CLOCK_SKEW_MS = 60_000;
+export const CLOCK_SKEW_MS = 60_000;
 
 export const isInFuture = (timeMs: number, nowMs: number) => timeMs > nowMs + CLOCK_SKEW_MS;
 

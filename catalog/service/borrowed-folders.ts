@@ -3,12 +3,11 @@ import { FirnError, hasCode } from '../../config/errors.js';
 import type { Snapshot } from '../format/snapshot.js';
 import type { TableMetadata } from '../format/table-metadata.js';
 import { tableNameText } from '../format/table-name.js';
-import { isInside, joinLocation } from '../storage/location.js';
+import { folderOf, isInside, joinLocation } from '../storage/location.js';
 import type { Storage } from '../storage/storage.js';
 import type { Db } from '../store/store.js';
 import { ADOPTS_FILES } from '../table/adopt/adoption-mark.js';
 import { PARALLEL_READS, readManifest, readManifestList } from '../table/manifests.js';
-import { folderOf } from '../table/ownership/metadata-lines.js';
 import { Reachability } from '../table/reachability.js';
 import { ownFolders } from '../table/write/file-names.js';
 import { findDeletingTable } from './folders.js';
@@ -56,7 +55,7 @@ async function filesAddedBy(storage: Storage, table: TableMetadata, snapshot: Sn
 
 /** The folders of the files that a commit adopts. Throws if another table may delete those. */
 export async function foldersAdopted(
-  { db, storage }: CatalogService,
+  { db, storage, requireMayBorrow }: CatalogService,
   table: TableMetadata,
   before?: { readonly id: string; readonly metadata: TableMetadata },
 ): Promise<string[]> {
@@ -67,6 +66,7 @@ export async function foldersAdopted(
   if (adopting.length === 0) return [];
   const files = await mapParallel(adopting, 1, (each) => filesAddedBy(storage, table, each));
   const folders = await foldersOutside(storage, table, files.flat());
+  await requireMayBorrow?.(folders);
   for (const folder of folders) {
     const owner = await findDeletingTable(db, folder, before?.id);
     if (!owner) continue;

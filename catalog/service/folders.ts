@@ -14,7 +14,8 @@ import type { CatalogService } from './service.js';
 /** Before a dropped table's id, it names the owner of that table's folders until their purge ends. */
 const PURGE = 'purge:';
 
-const holdersOf = (folder: string) =>
+/** A folder with a closing slash, and those that hold it. */
+export const holdersOf = (folder: string) =>
   [...folder.matchAll(/\//g)].map(({ index }) => folder.slice(0, index + 1));
 
 /** Not one that is being purged: no table is left there whose rights could be checked. */
@@ -59,6 +60,16 @@ export async function foldersOf(db: Db, entryId: string): Promise<string[]> {
   return (await owned.execute()).map(({ folder }) => folder.slice(0, -1));
 }
 
+/** Those of them in which no other entry has files of its own. */
+export async function soleFoldersOf(db: Db, entryId: string): Promise<string[]> {
+  const sole: string[] = [];
+  for (const folder of await foldersOf(db, entryId)) {
+    const others = overlapping(db, joinLocation(folder, '')).where('entry_id', '!=', entryId);
+    if (!(await others.where('shared', '=', 1).executeTakeFirst())) sole.push(folder);
+  }
+  return sole;
+}
+
 /** The other tables, dropped ones too, that share these folders or have adopted files in them. */
 export async function neighboursOf(db: Db, entryId: string, identities: readonly string[]) {
   const neighbours: Neighbour[] = [];
@@ -97,7 +108,7 @@ export async function findDeletingTable(db: Db, identity: string, ownId = '') {
   const named = (table: 'entries' | 'dropped_tables') =>
     db.selectFrom(table).select(['namespace', 'name']).where('id', 'in', holders);
   const owner =
-    (await named('entries').executeTakeFirst()) ??
+    (await named('entries').where('kind', '=', 'table').executeTakeFirst()) ??
     (await named('dropped_tables').where('purge', '=', 1).executeTakeFirst());
   return owner && nameOf(owner);
 }

@@ -1,10 +1,10 @@
 import { z } from 'zod';
 import { mapParallel, packBy } from '../../config/collections.js';
 import { hasCode } from '../../config/errors.js';
-import { joinLocation } from '../storage/location.js';
+import { folderOf, joinLocation } from '../storage/location.js';
 import type { Storage } from '../storage/storage.js';
 import type { EntryRow } from '../store/schema.js';
-import { fileNameOf, folderOf } from '../table/ownership/metadata-lines.js';
+import { fileNameOf } from '../table/ownership/metadata-lines.js';
 import { tableUuidIn } from '../table/ownership/metadata-owner.js';
 import { nameOf } from './entries.js';
 import type { CatalogService } from './service.js';

@@ -28,6 +28,8 @@ export interface CatalogService extends ServiceOptions {
   readonly isHeldElsewhere?: (db: Db, keys: readonly string[]) => Promise<boolean>;
   /** Throws if the caller may not put a table in these folders, given by their identities. */
   readonly requireMayClaim?: (name: TableName, folders: readonly string[]) => Promise<void>;
+  /** Throws if the caller may not read what lies in these folders. */
+  readonly requireMayBorrow?: (folders: readonly string[]) => Promise<void>;
 }
 
 export function catalogService(options: ServiceOptions): CatalogService {

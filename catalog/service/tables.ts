@@ -92,6 +92,7 @@ export function registerTable(
     const { file, folders } = await inspectTable(service, name, location, replaced?.id);
     const { metadata, metadataLocation } = file;
     const borrowed = await foldersBorrowedBy(service.storage, metadata);
+    await service.requireMayBorrow?.(borrowed);
     await transact(service, async (trx) => {
       await requireNoPurgeAt(trx, folders);
       if (replaced) await swapPointer(trx, replaced, metadataLocation);

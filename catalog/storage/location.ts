@@ -38,3 +38,5 @@ export function s3IdentityOf(location: string): string | undefined {
 
 /** Such as `_SUCCESS` and `.part-0.crc`, which writers leave beside their output. */
 export const isMarker = (relativePath: string) => /(^|\/)(\.|_[^/=]*(\/|$))/.test(relativePath);
+
+export const folderOf = (location: string) => location.slice(0, location.lastIndexOf('/'));

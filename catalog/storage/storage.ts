@@ -71,4 +71,7 @@ export interface Storage {
 
   /** The identities of those files that are quicker to tell together. The rest are left out. */
   identifyMany?(locations: readonly string[]): Promise<Map<string, string>>;
+
+  /** Set where the reader may open only some files. A cache of `inner` must `check` before it answers. */
+  readonly guard?: { readonly inner: Storage; check(locations: readonly string[]): Promise<void> };
 }

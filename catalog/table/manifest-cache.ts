@@ -17,7 +17,9 @@ function estimateBytes(cached: Cached): number {
   return 1 + cached.length * (1000 + 50 * [...(cached[0]?.file.valueCounts ?? [])].length);
 }
 
-function placeInCache(storage: Storage, table: TableMetadata, manifest: ManifestFile) {
+async function placeInCache(given: Storage, table: TableMetadata, manifest: ManifestFile) {
+  await given.guard?.check([manifest.path]);
+  const storage = given.guard?.inner ?? given;
   const cache =
     caches.get(storage) ?? new LRUCache({ maxSize: CACHE_BYTES, sizeCalculation: estimateBytes });
   caches.set(storage, cache);
@@ -33,7 +35,7 @@ export async function cachedManifest(
   table: TableMetadata,
   manifest: ManifestFile,
 ): Promise<readonly ManifestEntry[]> {
-  const { cache, key } = placeInCache(storage, table, manifest);
+  const { cache, key } = await placeInCache(storage, table, manifest);
   const cached = cache.get(key) ?? (await storage.read(manifest.path));
   if (!Buffer.isBuffer(cached)) return cached;
   const { kept } = await decodeLive(cached, table, manifest);
@@ -64,7 +66,7 @@ export async function entriesToRead(
   manifest: ManifestFile,
   keeps: Keeps,
 ): Promise<Sifted> {
-  const { cache, key } = placeInCache(storage, table, manifest);
+  const { cache, key } = await placeInCache(storage, table, manifest);
   if (cache.has(key)) return wholeEntries(storage, table, manifest, keeps);
   const bytes = await storage.read(manifest.path);
   const sifted = await decodeLive(bytes, table, manifest, keeps);

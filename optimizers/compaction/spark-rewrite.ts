@@ -1,3 +1,4 @@
+import { ALWAYS } from '../../catalog/format/predicate.js';
 import { columnInAnySchema, type TableMetadata } from '../../catalog/format/table-metadata.js';
 import { FirnError, required } from '../../config/errors.js';
 import { counted, type Report } from '../../config/report.js';
@@ -6,11 +7,9 @@ import type { OptimizerContext } from '../optimizer.js';
 import type { Clustering } from './clustering.js';
 import type { CompactionPlan } from './compaction.js';
 import { bytesOf } from './file-sizes.js';
+import { sparkColumn, sparkCondition, sparkName, sparkString as text } from './spark-text.js';
 
 /** Firn decides whether there is work. Iceberg's own procedure chooses the groups, rewrites and commits. */
-
-const text = (value: string) => `'${value.replace(/[\\']/g, '\\$&')}'`;
-const identifier = (name: string) => `\`${name.replaceAll('`', '``')}\``;
 
 export function goesToSpark({ options: { engine, sparkAbove }, groups }: CompactionPlan): boolean {
   if (groups.length === 0 || engine === 'embedded') return false;
@@ -21,11 +20,7 @@ export function goesToSpark({ options: { engine, sparkAbove }, groups }: Compact
 
 function orderText(table: TableMetadata, { strategy, fields }: Clustering): string {
   const terms = fields.map(({ sourceId, transform, direction, nullOrder }) => {
-    const { name } = required(columnInAnySchema(table, sourceId), 'sort column');
-    const isTopLevel = table.schemas.some((schema) =>
-      schema.fields.some(({ id }) => id === sourceId),
-    );
-    const column = isTopLevel ? identifier(name) : name.split('.').map(identifier).join('.');
+    const column = sparkColumn(required(columnInAnySchema(table, sourceId), 'sort column'));
     if (transform.kind !== 'identity')
       throw new FirnError(
         'UNSUPPORTED',
@@ -36,7 +31,7 @@ function orderText(table: TableMetadata, { strategy, fields }: Clustering): stri
   return strategy === 'sort' ? terms.join(', ') : `zorder(${terms.join(', ')})`;
 }
 
-function procedureCall({ table, rules, options }: CompactionPlan): string {
+function procedureCall({ table, rules, filter }: CompactionPlan): string {
   const { clustering } = rules;
   const followsTable = clustering?.sortOrderId === table.metadata.defaultSortOrderId;
   const settings = {
@@ -48,10 +43,10 @@ function procedureCall({ table, rules, options }: CompactionPlan): string {
     'remove-dangling-deletes': true,
   };
   const given = {
-    table: text(['firn', ...table.name.namespace, table.name.name].map(identifier).join('.')),
+    table: text(sparkName(['firn', ...table.name.namespace, table.name.name])),
     strategy: text(clustering ? 'sort' : 'binpack'),
     sort_order: clustering && !followsTable && text(orderText(table.metadata, clustering)),
-    where: options.where && text(options.where),
+    where: filter !== ALWAYS && text(sparkCondition(table.metadata, filter)),
     options: `map(${Object.entries(settings).flat().map(String).map(text).join(', ')})`,
   };
   const named = Object.entries(given).flatMap(([name, value]) =>

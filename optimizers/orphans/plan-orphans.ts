@@ -1,10 +1,10 @@
 import { tableNameText } from '../../catalog/format/table-name.js';
-import { isInside } from '../../catalog/storage/location.js';
+import { folderOf, isInside } from '../../catalog/storage/location.js';
 import type { FileInfo, Storage } from '../../catalog/storage/storage.js';
 import type { LoadedTable } from '../../catalog/table/catalog.js';
 import { Deleter } from '../../catalog/table/deleter.js';
 import { PARALLEL_READS } from '../../catalog/table/manifests.js';
-import { folderOf, readTableFile } from '../../catalog/table/ownership/metadata-lines.js';
+import { readTableFile } from '../../catalog/table/ownership/metadata-lines.js';
 import { tableUuidIn } from '../../catalog/table/ownership/metadata-owner.js';
 import { ownerOf } from '../../catalog/table/ownership/ownership.js';
 import { Reachability } from '../../catalog/table/reachability.js';

@@ -223,7 +223,7 @@ const RULES: [Rule, ...string[][]][] = [
     ownRun,
     at('PUT', RUN, '/hold', '/bookmarks'),
     at('GET', RUN, '/bookmarks'),
-    at('POST', RUN, '/commit', '/apply'),
+    at('POST', RUN, '/commit', '/apply', '/clearance'),
     at('POST', API, '/storage/sign'),
   ],
   [

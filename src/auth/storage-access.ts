@@ -1,5 +1,6 @@
 import type { TableMetadata } from '../../catalog/format/table-metadata.js';
 import { LEVEL_SEPARATOR, type TableName } from '../../catalog/format/table-name.js';
+import { ownersOf } from '../../catalog/service/folders.js';
 import type { CatalogService } from '../../catalog/service/service.js';
 import { isS3 } from '../../catalog/storage/location.js';
 import { ownFolders } from '../../catalog/table/write/file-names.js';
@@ -42,10 +43,13 @@ export class StorageAccess {
       this.vendor ??= import('./vended-credentials.js').then((loaded) =>
         loaded.credentialVendor(settings),
       );
-      const folders = (await ownFolders(catalog.storage, table)).filter(isS3);
-      const config = await (
-        await this.vendor
-      )(access.principal.name, folders, access.may('write', name));
+      const right = access.may('write', name) ? 'write' : 'read';
+      const folders: string[] = [];
+      // Keys for a shared data path would open the files of every table in it.
+      for (const folder of (await ownFolders(catalog.storage, table)).filter(isS3))
+        if ((await ownersOf(catalog.db, folder)).every((owner) => access.may(right, owner)))
+          folders.push(folder);
+      const config = await (await this.vendor)(access.principal.name, folders, right === 'write');
       return {
         config: { ...config, 'client.refresh-credentials-endpoint': `${path}/credentials` },
         // One for every spelling of the scheme: Iceberg's Java client refreshes only a single credential.

@@ -10,9 +10,9 @@ import { noteDiscarded } from '../../catalog/service/unlanded-commits.js';
 import { registerView } from '../../catalog/service/views.js';
 import type { Storage } from '../../catalog/storage/storage.js';
 import { divergenceText, findHistories } from '../../catalog/table/ownership/divergence.js';
+import { folderOf } from '../../catalog/storage/location.js';
 import {
   fileNameOf,
-  folderOf,
   metadataFilesIn,
   newestFirst,
   readTableFile,

@@ -5,9 +5,9 @@ import { markBehind, ownerOfEntry, remoteOwnership } from '../../catalog/service
 import { type Rider, transact, withRider } from '../../catalog/service/service.js';
 import { registerTable } from '../../catalog/service/tables.js';
 import { noteDiscarded } from '../../catalog/service/unlanded-commits.js';
-import { joinLocation } from '../../catalog/storage/location.js';
+import { folderOf, joinLocation } from '../../catalog/storage/location.js';
 import { findHistories, type Histories } from '../../catalog/table/ownership/divergence.js';
-import { type Commit, fileNameOf, folderOf } from '../../catalog/table/ownership/metadata-lines.js';
+import { type Commit, fileNameOf } from '../../catalog/table/ownership/metadata-lines.js';
 import { findDamage } from '../../catalog/table/ownership/missing-files.js';
 import type { Owner, TableFile } from '../../catalog/table/ownership/ownership.js';
 import { mapParallel } from '../../config/collections.js';

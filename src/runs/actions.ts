@@ -2,11 +2,11 @@ import { parseTableName, type TableName } from '../../catalog/format/table-name.
 import { findEntry } from '../../catalog/service/entries.js';
 import type { JobRow } from '../../catalog/store/schema.js';
 import type { Db } from '../../catalog/store/store.js';
-import { defined } from '../../config/collections.js';
 import { parseDuration } from '../../config/units.js';
 import { findJob, settingsOf } from '../../jobs/definitions.js';
 import type { Action } from '../../jobs/workflows/specs.js';
 import type { OptimizerKind } from '../../optimizers/option-list.js';
+import { layOver } from '../../optimizers/options.js';
 import { listPolicies, type MaintainedTable, policyFinder } from '../../optimizers/policies.js';
 import { findDefinition } from '../definitions/store.js';
 import { BOOKMARK_OPTION, bookmarksAskedBy } from './bookmark-option.js';
@@ -29,16 +29,7 @@ export async function optionsOverPolicy(
   given: Record<string, unknown>,
 ): Promise<object> {
   const policy = policyFinder(await listPolicies(db))(table, kind);
-  const { columns, ...inherited }: Record<string, unknown> = policy?.enabled
-    ? { ...policy.options }
-    : {};
-  // The policy's columns are for the policy's strategy, and its --force for its own age.
-  return defined({
-    ...inherited,
-    ...(given.strategy !== 'binpack' && { columns }),
-    ...('olderThan' in given && { force: undefined }),
-    ...given,
-  });
+  return layOver(policy?.enabled ? policy.options : {}, given);
 }
 
 type Planned = Omit<NewRun, 'timeoutMs'> & { timeoutMs?: number };

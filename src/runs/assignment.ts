@@ -15,6 +15,7 @@ import { findDefinition } from '../definitions/store.js';
 import { engineOptions, requireCatalog, storageOptions } from './engine-settings.js';
 import { declaredEnvironment, ownEnvironment } from './environment.js';
 import { listNodes } from './nodes.js';
+import { fenceOf } from './run-fence.js';
 import { flowOf, requireRun, taskOf, workingRuns } from './run-records.js';
 import type { Assignment, Task } from './task.js';
 import { usageOf } from './usage.js';
@@ -97,12 +98,8 @@ async function forUsersCode(
   };
 }
 
-/** What a run needs to start now. Its table may have been renamed while it waited. */
-export async function assignmentFor(
-  parts: Parts,
-  run: RunRow,
-  tempDir: string,
-): Promise<Assignment> {
+/** Its table may have been renamed while it waited. */
+async function plainAssignment(parts: Parts, run: RunRow, tempDir: string): Promise<Assignment> {
   const { db, settings, daemonUrl, token } = parts;
   const {
     python,
@@ -148,4 +145,14 @@ export async function assignmentFor(
     .executeTakeFirst();
   if (entry) return { ...assignment, task: { ...task, table: nameOf(entry) } };
   throw new FirnError('TABLE_NOT_FOUND', `Table ${run.target} was dropped before the run began`);
+}
+
+/** What a run needs to start now. */
+export async function assignmentFor(
+  parts: Parts,
+  run: RunRow,
+  tempDir: string,
+): Promise<Assignment> {
+  const assignment = await plainAssignment(parts, run, tempDir);
+  return { ...assignment, ...(await fenceOf(parts.db, assignment.task, parts.settings.auth)) };
 }

@@ -63,7 +63,7 @@ export class Catalogs {
   private listRemote(catalog: string, nowMs: number): readonly ListedTable[] {
     const listing = this.listings.get(catalog) ?? { atMs: 0, tables: [] };
     this.listings.set(catalog, listing);
-    if (nowMs - listing.atMs >= RELIST_MS) {
+    if (Math.abs(nowMs - listing.atMs) >= RELIST_MS) {
       listing.atMs = nowMs;
       this.connect(catalog)
         .then((remote) => remote.listTables())

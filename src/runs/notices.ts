@@ -14,6 +14,8 @@ type Event = (typeof WEBHOOK_EVENTS)[number];
 const TIMEOUT_MS = 10_000;
 /** With pauses that double from a second, about a day. */
 const MAX_ATTEMPTS = 17;
+const pauseMs = (attempts: number) => 500 * 2 ** attempts;
+export const LONGEST_PAUSE_MS = pauseMs(MAX_ATTEMPTS - 1);
 
 export async function queueNotice(trx: Db, event: Event, row: RunRow): Promise<void> {
   const { id, kind, target, state, trigger, startedAt, endedAt, error } = runToJson(row);
@@ -94,7 +96,7 @@ async function deliver(
     await db.deleteFrom('notices').where('id', '=', notice.id).execute();
   else
     await own
-      .set({ delivered: JSON.stringify(delivered), due_at_ms: Date.now() + 500 * 2 ** attempts })
+      .set({ delivered: JSON.stringify(delivered), due_at_ms: Date.now() + pauseMs(attempts) })
       .execute();
 }
 

@@ -1,7 +1,13 @@
+import { mkdir, realpath } from 'node:fs/promises';
 import { Engine } from '../../catalog/engine/engine.js';
 import { type TableName, tableNameText } from '../../catalog/format/table-name.js';
 import { connectCatalog } from '../../catalog/remote/connect.js';
 import { openStorage } from '../../catalog/storage/open-storage.js';
+import {
+  bringInto,
+  confinedStorage,
+  guardedStorage,
+} from '../../catalog/storage/wrapped-storage.js';
 import { relocateTable } from '../../catalog/table/adopt/relocate.js';
 import { discardFiles } from '../../catalog/table/write/discard-files.js';
 import { mapParallel } from '../../config/collections.js';
@@ -48,6 +54,17 @@ async function registerMoved(
   return { summary, notes, metrics: { filesWritten: written.length } };
 }
 
+/** With the folders that the engine is to be confined to, if it evaluates a user's expression. */
+async function storageOf(assignment: Assignment, catalog: RunCatalog) {
+  const { isFenced, tableFolders, engine } = assignment;
+  const whole = openStorage(assignment.storage);
+  const storage = isFenced ? guardedStorage(whole, (files) => catalog.clearFiles(files)) : whole;
+  if (!tableFolders) return { storage };
+  await mkdir(engine.tempDir, { recursive: true });
+  const folders = [engine.tempDir, await realpath(engine.tempDir), ...tableFolders] as const;
+  return { storage: confinedStorage(storage, folders), folders };
+}
+
 /** Does one run's work, in the worker's process. */
 export async function performTask(
   assignment: Assignment,
@@ -57,18 +74,14 @@ export async function performTask(
   const { runId, task, engine: engineOptions, remoteCatalog } = assignment;
   const catalog = new RunCatalog(assignment);
   const { allowedLocations } = assignment.storage;
-  const base = {
-    storage: openStorage(assignment.storage),
-    engineOptions,
-    allowedLocations,
-    signal,
-    progress,
-  };
+  const { storage, folders } = await storageOf(assignment, catalog);
+  const base = { storage, engineOptions, allowedLocations, signal, progress };
 
   const writing = (work: (context: WriteContext) => Promise<Report>) =>
-    Engine.with(engineOptions, signal, (engine) =>
-      work({ ...base, catalog, engine, beforeLastCommit: () => catalog.markLastCommit() }),
-    );
+    Engine.with(engineOptions, signal, async (engine) => {
+      if (folders) await engine.confineToFolders(folders);
+      return work({ ...base, catalog, engine, beforeLastCommit: () => catalog.markLastCommit() });
+    });
   const optimizing = async (name: TableName, schedule?: Firing) => {
     const owner = remoteCatalog ? await connectCatalog(remoteCatalog) : catalog;
     const times = { nowMs: assignment.startedAtMs, writingSinceMs: assignment.writingSinceMs };
@@ -141,12 +154,12 @@ export async function performTask(
     case 'load':
       return writing(async (context) => {
         // The copies go with the run's scratch folder.
-        const files = await mapParallel(task.files, 4, async (file) => ({
-          ...file,
-          path: file.path.startsWith('/')
-            ? file.path
-            : ((await context.storage.localize([file.path])).paths[0] ?? ''),
-        }));
+        const files = await mapParallel(task.files, 4, async (file) => {
+          const { paths } = file.path.startsWith('/')
+            ? await bringInto([engineOptions.tempDir], { paths: [file.path], release() {} })
+            : await storage.localize([file.path]);
+          return { ...file, path: paths[0] ?? '' };
+        });
         return loadFiles(context, task.table, files, task.options);
       });
     case 'compaction-part':

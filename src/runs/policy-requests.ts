@@ -8,18 +8,22 @@ import {
 } from '../../catalog/format/table-name.js';
 import { nameOf } from '../../catalog/service/entries.js';
 import { loadNamespace, namespaceKey, namespaceOfKey } from '../../catalog/service/namespaces.js';
+import type { CatalogService } from '../../catalog/service/service.js';
 import type { Db } from '../../catalog/store/store.js';
 import { defined } from '../../config/collections.js';
 import { FirnError, problemOf } from '../../config/errors.js';
+import { KeyedLock } from '../../config/keyed-lock.js';
 import type { Settings } from '../../config/settings.js';
 import { checked, durationText } from '../../config/shapes.js';
 import { OPTIMIZER_KINDS } from '../../optimizers/option-list.js';
-import { checkOptions } from '../../optimizers/options.js';
+import { checkOptions, layOver } from '../../optimizers/options.js';
 import {
+  inheritedPolicy,
   isSameSlot,
   listPolicies,
   nameSubject,
   type Policy,
+  policyFinder,
   type PolicyScope,
   removePolicy,
   savePolicy,
@@ -27,6 +31,7 @@ import {
 import { checkTrigger } from '../../optimizers/triggers.js';
 import { requireCatalog } from './engine-settings.js';
 import type { Catalogs } from './catalogs.js';
+import { checkPolicy } from './policy-checks.js';
 import { loadSchedules, saveSchedule } from './schedules.js';
 
 /** Policies as people give them, by the API or in the settings. */
@@ -49,19 +54,25 @@ export const policyShape = policyScopeShape.extend({
   options: z.record(z.string(), z.unknown()).default({}),
 });
 
+export const policyChangeShape = policyShape.extend({
+  enabled: z.boolean().optional(),
+  options: z.record(z.string(), z.unknown()).default({}).describe('a null takes an option away'),
+});
+
+const parseNamespace = (text?: string) => (text === undefined ? [] : parseNameParts(text));
+
 /** What the right to set it is granted on. Another catalog is under no grant but those on everything. */
 export function subjectOfScope({ catalog, namespace, table }: z.output<typeof policyScopeShape>) {
   if (catalog) return [];
-  return table !== undefined
-    ? parseTableName(table)
-    : namespace === undefined
-      ? []
-      : parseNameParts(namespace);
+  return table === undefined ? parseNamespace(namespace) : parseTableName(table);
 }
+
+const amendments = new KeyedLock();
 
 interface Parts {
   readonly db: Db;
   readonly settings: Settings;
+  readonly catalog: CatalogService;
   readonly catalogs: Catalogs;
 }
 
@@ -135,14 +146,37 @@ export async function setPolicy(
 ): Promise<Policy> {
   const { table, scope } = await slotFor(parts, request);
   const policy = { ...policyOf(parts.settings, request, 'api'), ...scope };
-  if (table && policy.enabled)
-    checkOptions(policy.optimizer, policy.options, (await parts.catalogs.load(table)).metadata);
+  if (policy.enabled) await checkPolicy(parts, policy, table && (await parts.catalogs.load(table)));
   await savePolicy(parts.db, policy);
   if (table) {
     const fresh = (await loadSchedules(parts.db, table.id))(table.id, policy);
     await saveSchedule(parts.db, { ...fresh, commits: table.commits ?? 0 });
   }
   return policy;
+}
+
+/** Lays a change over the policy in force at its level, which may be one from a level above. */
+export function amendPolicy(
+  parts: Parts,
+  change: z.output<typeof policyChangeShape>,
+): Promise<Policy> {
+  return amendments.with([change.optimizer], async () => {
+    const { table, scope } = await slotFor(parts, change);
+    const policies = await listPolicies(parts.db);
+    const stored = table
+      ? policyFinder(policies)(table, change.optimizer)
+      : inheritedPolicy(policies, scope, parseNamespace(change.namespace));
+    const { schedule, every, afterCommits } = stored?.trigger ?? {};
+    const hasNewTimes = change.schedule !== undefined || change.every !== undefined;
+    return setPolicy(parts, {
+      ...(!hasNewTimes && { schedule, every }),
+      afterCommits,
+      ...defined(change),
+      optimizer: change.optimizer,
+      enabled: change.enabled ?? stored?.enabled ?? true,
+      options: layOver(stored?.options ?? {}, change.options),
+    });
+  });
 }
 
 /** What the level above says then holds. */

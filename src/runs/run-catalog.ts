@@ -1,7 +1,9 @@
 import type { TableName } from '../../catalog/format/table-name.js';
 import { RestCatalog } from '../../catalog/remote/rest-catalog.js';
 import type { Identified } from '../../catalog/service/unlanded-commits.js';
+import { folderOf } from '../../catalog/storage/location.js';
 import type { OwnershipRecord } from '../../catalog/table/ownership/record.js';
+import { packBy } from '../../config/collections.js';
 import { FirnError, problemOf } from '../../config/errors.js';
 import type { BookmarkChange, BookmarkState } from '../../jobs/bookmarks/store.js';
 import type { JobHost } from '../../jobs/job-context.js';
@@ -9,6 +11,8 @@ import type { JobWorkflow } from '../../jobs/job.js';
 import { callDaemon } from './daemon-link.js';
 import { daemonLookups } from './daemon-lookups.js';
 import { type Assignment, LAST_COMMIT_HEADER, RUN_HEADER } from './task.js';
+
+const FILES_PER_REQUEST = 500;
 
 /** The daemon's catalog as one run uses it. The daemon refuses its commits once the run has ended. */
 export class RunCatalog extends RestCatalog implements JobHost {
@@ -44,6 +48,18 @@ export class RunCatalog extends RestCatalog implements JobHost {
   /** Of the run's own table, in whichever catalog it is. */
   ownershipOf({ tableUuid, location }: Identified): Promise<OwnershipRecord> {
     return this.own('POST', 'ownership', { tableUuid, location });
+  }
+
+  /** The run's `Clearance`. A long list goes in parts, to stay below the limit on a request's size. */
+  async clearFiles(files: readonly string[]): Promise<string[]> {
+    const cleared = new Set<string>();
+    for (const part of packBy(files, FILES_PER_REQUEST, () => 1)) {
+      const locations = part.filter((file) => !cleared.has(folderOf(file)));
+      if (locations.length === 0) continue;
+      for (const folder of await this.own<string[]>('POST', 'clearance', { locations }))
+        cleared.add(folder);
+    }
+    return [...cleared];
   }
 
   loadBookmarks(): Promise<BookmarkState> {

@@ -166,8 +166,11 @@ async function fingerprintOf(db: Db): Promise<string> {
 
 /** For every tick of the clock. It looks at Firn's own tables only when something has changed or is due. */
 export function ownScheduler(parts: SchedulerParts) {
-  let last = { fingerprint: '', dueAtMs: 0, restUntilMs: 0 };
+  const never = { fingerprint: '', atMs: 0, dueAtMs: 0, restUntilMs: 0 };
+  let last = never;
   return async (nowMs: number): Promise<void> => {
+    // A clock that has stepped back voids what was worked out by it.
+    if (nowMs < last.atMs) last = never;
     if (nowMs < Math.min(last.restUntilMs, last.dueAtMs)) return;
     const startMs = performance.now();
     const fingerprint = await fingerprintOf(parts.db);
@@ -176,6 +179,6 @@ export function ownScheduler(parts: SchedulerParts) {
       ? Math.min(nowMs + LONGEST_REST_MS, await fireDuePolicies(parts, '', nowMs))
       : last.dueAtMs;
     const restMs = (performance.now() - startMs) * (looks ? BUSY_REST : IDLE_REST);
-    last = { fingerprint, dueAtMs, restUntilMs: nowMs + Math.min(restMs, 10_000) };
+    last = { fingerprint, atMs: nowMs, dueAtMs, restUntilMs: nowMs + Math.min(restMs, 10_000) };
   };
 }

@@ -105,6 +105,10 @@ export interface Assignment {
   readonly writingSinceMs?: number;
   readonly storage: StorageOptions;
   readonly engine: EngineOptions;
+  /** Set where the daemon must clear each file before the run opens it. */
+  readonly isFenced?: boolean;
+  /** For a run that evaluates a user's expression: the local folders that hold only its table's files. */
+  readonly tableFolders?: readonly string[];
   readonly remoteCatalog?: RemoteCatalogSettings;
   readonly jobCode?: string;
   readonly script?: { readonly runtime: Runtime; readonly fileName: string };

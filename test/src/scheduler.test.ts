@@ -22,6 +22,7 @@ async function open(policies: object[] = []) {
   const parts = {
     db,
     settings,
+    catalog: warehouse.service,
     timeoutMs: 1,
     catalogs: new Catalogs({
       catalog: warehouse.service,

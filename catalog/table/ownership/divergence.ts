@@ -1,14 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { hasCode } from '../../../config/errors.js';
 import type { TableMetadata } from '../../format/table-metadata.js';
-import { isInside, joinLocation } from '../../storage/location.js';
+import { folderOf, isInside, joinLocation } from '../../storage/location.js';
 import type { FileInfo, Storage } from '../../storage/storage.js';
 import { metadataFolder, metadataVersion } from '../write/file-names.js';
 import { hasFailed } from './failed-commits.js';
 import {
   type Commit,
   fileNameOf,
-  folderOf,
   isInPlace,
   metadataFilesIn,
   newestFirst,

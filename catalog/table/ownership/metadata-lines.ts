@@ -1,14 +1,12 @@
 import { hasCode } from '../../../config/errors.js';
 import { parseTableMetadata } from '../../format/table-metadata-json.js';
-import { isInside } from '../../storage/location.js';
+import { folderOf, isInside } from '../../storage/location.js';
 import type { FileInfo, Storage } from '../../storage/storage.js';
 import { isMetadataFile, metadataVersion } from '../write/file-names.js';
 import type { TableFile } from './ownership.js';
 
 /** Metadata files are matched by name, since writers spell one folder in several ways. */
 export const fileNameOf = (location: string) => location.slice(location.lastIndexOf('/') + 1);
-
-export const folderOf = (location: string) => location.slice(0, location.lastIndexOf('/'));
 
 /** The metadata files that lie directly in a folder, given by its identity. */
 export async function metadataFilesIn(storage: Storage, folder: string): Promise<FileInfo[]> {

@@ -62,7 +62,7 @@ export class KafkaReader {
   }
 
   private async poll(): Promise<StreamPoll> {
-    if (Date.now() - this.listedAtMs >= RELIST_MS) await this.list();
+    if (Math.abs(Date.now() - this.listedAtMs) >= RELIST_MS) await this.list();
     if (this.moves.length > 0) return { chunks: this.moves.splice(0), isCaughtUp: false };
     // A broker fills its reply in the order of the request, so that order turns.
     const all = [...this.partitions];

@@ -51,7 +51,7 @@ class ShardReader {
   }
 
   async poll(): Promise<StreamPoll> {
-    const isListed = Date.now() - this.listedAtMs >= RELIST_MS;
+    const isListed = Math.abs(Date.now() - this.listedAtMs) >= RELIST_MS;
     const found = isListed ? await this.list() : [];
     if (found.length > 0) return { chunks: found, isCaughtUp: false };
     // A key's records stay in order, since a shard is read only after those that it came from.

@@ -10,6 +10,7 @@ import { checkOptions } from '../../../optimizers/options.js';
 import { latestStatistics } from '../../../optimizers/statistics/stored.js';
 import type { Right } from '../../auth/grants.js';
 import { taskOf } from '../../runs/run-records.js';
+import { storageFor } from '../../auth/catalog-for.js';
 import { inBatch, notFound } from './errors.js';
 import { hiveType } from './hive-types.js';
 import { keep, keptOn } from './kept.js';
@@ -82,7 +83,7 @@ async function statisticsAt(call: Call, place: Place, right: Right) {
       ? (await catalog.files.read(entry.metadata_location)).metadata
       : undefined;
   const { fields } = metadata ? currentSchema(metadata) : await requireExternalTable(db, name);
-  const latest = metadata && (await latestStatistics(catalog.storage, metadata));
+  const latest = metadata && (await latestStatistics(storageFor(call.access, catalog), metadata));
   const fieldOf = (column: string): Field => {
     const field = fields.find((each) => each.name === column);
     if (field) return field;

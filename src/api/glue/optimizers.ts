@@ -8,6 +8,7 @@ import { annotate, findAnnotation, onEntry } from '../../../catalog/store/annota
 import type { RunRow } from '../../../catalog/store/schema.js';
 import { defined } from '../../../config/collections.js';
 import type { OptimizerOptions } from '../../../optimizers/option-list.js';
+import { layOver } from '../../../optimizers/options.js';
 import { listPolicies, policyFinder } from '../../../optimizers/policies.js';
 import type { Right } from '../../auth/grants.js';
 import { setPolicy, unsetPolicy } from '../../runs/policy-requests.js';
@@ -132,13 +133,12 @@ async function configure(
   const { enabled = true, roleArn, vpcConfiguration } = input.TableOptimizerConfiguration;
   const { every, options } = policyOf(optimizer, input.TableOptimizerConfiguration);
   const before = isNew ? undefined : policy;
-  const columns = options.strategy === 'binpack' ? { columns: undefined } : {};
   await setPolicy(call, {
     optimizer,
     table,
     enabled,
     ...(every ? { every } : before?.trigger),
-    options: defined({ ...before?.options, ...defined(options), ...columns }),
+    options: layOver(before?.options ?? {}, options),
   });
   await annotate(call.db, onEntry(id), key, { roleArn, vpcConfiguration });
 }

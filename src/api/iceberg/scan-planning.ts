@@ -12,6 +12,7 @@ import { loadTable } from '../../../catalog/service/tables.js';
 import { planAppends } from '../../../catalog/table/scan/plan-appends.js';
 import { planScan, type ScanTask } from '../../../catalog/table/scan/plan-scan.js';
 import { FirnError } from '../../../config/errors.js';
+import { storageFor } from '../../auth/catalog-for.js';
 import type { Call, Route } from './routes.js';
 
 const TABLE = 'namespaces/{namespace}/tables/{table}';
@@ -48,7 +49,7 @@ async function plan(call: Call): Promise<Plan> {
       'Give snapshot-id, or both start-snapshot-id and end-snapshot-id',
     );
   }
-  const { storage } = call.service;
+  const storage = storageFor(call.access, call.service);
   const { metadata: table } = await loadTable(call.service, call.name);
   const tableName = tableNameText(call.name);
   const id = snapshotId ?? endSnapshotId;

@@ -7,11 +7,14 @@ import { checkOptions, optionsShape } from '../../../optimizers/options.js';
 import { healthRulesOf, listPolicies, policyFinder } from '../../../optimizers/policies.js';
 import { nextFireMs } from '../../../optimizers/triggers.js';
 import type { Access } from '../../auth/access.js';
+import { storageFor } from '../../auth/catalog-for.js';
 import { optionsOverPolicy } from '../../runs/actions.js';
 import { withOwnership } from '../../recovery/owned-health.js';
 import { ownerOfTable } from '../../recovery/reconcile.js';
 import type { ListedTable } from '../../runs/catalogs.js';
 import {
+  amendPolicy,
+  policyChangeShape,
   type PolicyJson,
   policyScopeShape,
   policyShape,
@@ -86,11 +89,20 @@ export function optimizerRoutes(app: App, services: Services): void {
   );
   app.put(
     '/policies',
-    { schema: { summary: 'Enable or disable an optimizer', body: policyShape } },
+    { schema: { summary: "Set an optimizer's whole policy", body: policyShape } },
     async (request) => {
       request.auditDetail = JSON.stringify(request.body);
       request.access.require('maintain', subjectOfScope(request.body));
       return policyToJson(db, await setPolicy(services, request.body));
+    },
+  );
+  app.patch(
+    '/policies',
+    { schema: { summary: 'Change a policy, and keep the rest of it', body: policyChangeShape } },
+    async (request) => {
+      request.auditDetail = JSON.stringify(request.body);
+      request.access.require('maintain', subjectOfScope(request.body));
+      return policyToJson(db, await amendPolicy(services, request.body));
     },
   );
   app.delete(
@@ -121,7 +133,8 @@ export function optimizerRoutes(app: App, services: Services): void {
     async (request) => {
       const table = await catalogs.find(request.query.catalog, request.params.table);
       const rules = healthRulesOf(policyFinder(await listPolicies(db)), table);
-      const health = await tableHealth(own.storage, await catalogs.load(table), rules);
+      const storage = storageFor(request.access, own);
+      const health = await tableHealth(storage, await catalogs.load(table), rules);
       return withOwnership(health, await ownerOfTable(services, table));
     },
   );

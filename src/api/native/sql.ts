@@ -7,6 +7,7 @@ import type { QueryResult } from '../../../catalog/sql/query-result.js';
 import { RESULT_FORMATS, type ResultFormat } from '../../../catalog/sql/result-formats.js';
 import { type ErrorJson, errorToJson, FirnError } from '../../../config/errors.js';
 import { formatDuration } from '../../../config/units.js';
+import { storageFor } from '../../auth/catalog-for.js';
 import type { Services } from '../../services.js';
 import { queryableTables } from './queryable-tables.js';
 import type { App } from './shared.js';
@@ -15,6 +16,8 @@ import type { App } from './shared.js';
 const HELD_BYTES = 1024 * 1024;
 const PAGE_BYTES = 32 * 1024 * 1024;
 const REPORTED_SCANS = 20;
+/** Proxies and clients refuse a reply whose headers pass 4 to 16 kB. */
+const SCANS_HEADER_BYTES = 3500;
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 const body = z.strictObject({
@@ -32,6 +35,13 @@ const scansOf = ({ scans }: QueryResult) =>
   scans
     .slice(0, REPORTED_SCANS)
     .map((scan) => ({ ...scan, snapshotId: scan.snapshotId?.toString() }));
+
+/** As many of the first scans as fit. */
+function scansHeader(result: QueryResult): string {
+  const scans = scansOf(result);
+  while (headerJson(scans).length > SCANS_HEADER_BYTES) scans.pop();
+  return headerJson(scans);
+}
 
 async function pageOf(result: QueryResult, limit: number) {
   const rows: Record<string, unknown>[] = [];
@@ -70,7 +80,11 @@ export function sqlRoutes(app: App, services: Services): void {
       Math.min(settings.sqlTimeout, LONGEST_TIMER_MS),
     );
     gone.signal.addEventListener('abort', () => clearTimeout(timer));
-    const tables = { catalog: queryableTables(services, request.access), storage: catalog.storage };
+    const { access } = request;
+    const tables = {
+      catalog: queryableTables(services, access),
+      storage: storageFor(access, catalog),
+    };
     const { runQuery } = await import('../../../catalog/sql/run-query.js');
     const result = await runQuery(tables, engineOptions, sql, gone.signal);
     const close = () => void result.close().catch(() => undefined);
@@ -89,7 +103,7 @@ export function sqlRoutes(app: App, services: Services): void {
       pageOf(await start(request, reply, request.body.sql), request.body.limit),
   );
 
-  const description = `The header x-firn-scans lists the files that each table's scan read and skipped. A query
+  const description = `The header x-firn-scans lists the files that each table's scan read and skipped, for as many tables as fit. A query
     that fails after its reply has begun has its connection cut; x-firn-query names it for /sql/{query}/failure.`;
   app.post(
     '/sql',
@@ -116,7 +130,7 @@ export function sqlRoutes(app: App, services: Services): void {
         }
       }
       return reply
-        .headers({ 'x-firn-query': id, 'x-firn-scans': headerJson(scansOf(result)) })
+        .headers({ 'x-firn-query': id, 'x-firn-scans': scansHeader(result) })
         .type(RESULT_FORMATS[request.body.format])
         .send(Readable.from(all(), { objectMode: false }));
     },

@@ -12,6 +12,8 @@ import type { Step } from '../../../catalog/table/commit/step.js';
 import { commitStep } from '../../../catalog/table/commit/transaction.js';
 import { FirnError } from '../../../config/errors.js';
 import type { Services } from '../../services.js';
+import type { Access } from '../../auth/access.js';
+import { storageFor } from '../../auth/catalog-for.js';
 import { type App, asOfIn, asOfMembers, duration, tableParams } from './shared.js';
 import { tableToJson } from './table-json.js';
 
@@ -33,9 +35,9 @@ function targetIn(body: z.output<typeof moveShape>) {
 const asLong = (ms?: number) => (ms === undefined ? undefined : BigInt(Math.max(1, ms)));
 
 export function tableRefRoutes(app: App, { catalog }: Services): void {
-  const commit = async (name: TableName, step: Step) => {
+  const commit = async (access: Access, name: TableName, step: Step) => {
     await commitStep(localWarehouse(catalog), await loadTable(catalog, name), step);
-    return tableToJson(catalog.storage, await loadTable(catalog, name));
+    return tableToJson(storageFor(access, catalog), await loadTable(catalog, name));
   };
 
   for (const [type, path, shape] of [
@@ -46,7 +48,7 @@ export function tableRefRoutes(app: App, { catalog }: Services): void {
     app.put(
       url,
       { schema: { summary: `Create a ${type}`, params: refParams, body: shape } },
-      ({ params, body }) => {
+      ({ params, body, access }) => {
         const { replace, maxAge, keep, olderThan }: z.output<typeof branchShape> = body;
         const retention = {
           maxRefAgeMs: asLong(maxAge),
@@ -54,13 +56,16 @@ export function tableRefRoutes(app: App, { catalog }: Services): void {
           maxSnapshotAgeMs: asLong(olderThan),
         };
         return commit(
+          access,
           params.table,
           createRef(params.ref, type, { asOf: asOfIn(body), replace, ...retention }),
         );
       },
     );
-    app.delete(url, { schema: { summary: `Remove a ${type}`, params: refParams } }, ({ params }) =>
-      commit(params.table, removeRef(params.ref, type)),
+    app.delete(
+      url,
+      { schema: { summary: `Remove a ${type}`, params: refParams } },
+      ({ params, access }) => commit(access, params.table, removeRef(params.ref, type)),
     );
   }
 
@@ -70,11 +75,13 @@ export function tableRefRoutes(app: App, { catalog }: Services): void {
   app.post(
     '/tables/:table/rollback',
     schema('Point a branch at another snapshot'),
-    ({ params, body }) => commit(params.table, rollBack(targetIn(body), body.branch)),
+    ({ params, body, access }) =>
+      commit(access, params.table, rollBack(targetIn(body), body.branch)),
   );
   app.post(
     '/tables/:table/fast-forward',
     schema('Move a branch ahead to a descendant'),
-    ({ params, body }) => commit(params.table, fastForward(body.branch, targetIn(body))),
+    ({ params, body, access }) =>
+      commit(access, params.table, fastForward(body.branch, targetIn(body))),
   );
 }

@@ -29,7 +29,8 @@ import { divergenceText, findHistories } from '../../../catalog/table/ownership/
 import { planScan } from '../../../catalog/table/scan/plan-scan.js';
 import { defineTable } from '../../../catalog/table/table-definition.js';
 import { hasCode } from '../../../config/errors.js';
-import { catalogFor } from '../../auth/catalog-for.js';
+import type { Access } from '../../auth/access.js';
+import { catalogFor, storageFor } from '../../auth/catalog-for.js';
 import { isoTime } from '../../runs/run-records.js';
 import type { Services } from '../../services.js';
 import {
@@ -80,8 +81,8 @@ const alterShape = z
 export type RegisteredJson = TableJson & { readonly diverged: string | null };
 
 export function tableRoutes(app: App, { catalog, db, runs }: Services): void {
-  const show = async (name: TableName) =>
-    tableToJson(catalog.storage, await loadTable(catalog, name));
+  const show = async (access: Access, name: TableName) =>
+    tableToJson(storageFor(access, catalog), await loadTable(catalog, name));
   const ensureNamespace = ({ namespace }: TableName) =>
     db.transaction().execute((trx) => insertNamespace(trx, namespace));
   const locationBody = z.strictObject({
@@ -117,12 +118,12 @@ export function tableRoutes(app: App, { catalog, db, runs }: Services): void {
       );
       await ensureNamespace(body.name);
       await createTable(catalogFor(access, catalog), body.name, definition);
-      return show(body.name);
+      return show(access, body.name);
     },
   );
 
   app.get('/tables/:table', { schema: { summary: 'Describe a table', params } }, (request) =>
-    show(request.params.table),
+    show(request.access, request.params.table),
   );
 
   app.patch(
@@ -140,7 +141,7 @@ export function tableRoutes(app: App, { catalog, db, runs }: Services): void {
         await loadTable(catalog, table),
         alterTable(body),
       );
-      return show(table);
+      return show(access, table);
     },
   );
 
@@ -182,7 +183,7 @@ export function tableRoutes(app: App, { catalog, db, runs }: Services): void {
     async ({ params: { table }, body, access }) => {
       access.require('write', body.as ?? table);
       await restoreTable(catalog, table, body);
-      return show(body.as ?? table);
+      return show(access, body.as ?? table);
     },
   );
 
@@ -197,7 +198,7 @@ export function tableRoutes(app: App, { catalog, db, runs }: Services): void {
       await loadTable(catalog, table);
       await ensureNamespace(body.to);
       await renameEntry(catalog, 'table', table, body.to);
-      return show(body.to);
+      return show(access, body.to);
     },
   );
 
@@ -211,7 +212,7 @@ export function tableRoutes(app: App, { catalog, db, runs }: Services): void {
         body: locationBody,
       },
     },
-    async ({ params: { table }, query, body }) => {
+    async ({ params: { table }, query, body, access }) => {
       if (query.dryRun)
         return tableToJson(catalog.storage, {
           name: table,
@@ -221,7 +222,7 @@ export function tableRoutes(app: App, { catalog, db, runs }: Services): void {
       await registerTable(catalog, table, body.location);
       const owner = ownerOfEntry(catalog, await requireEntry(db, 'table', table));
       const diverged = divergenceText(owner.name, await findHistories(owner)) ?? null;
-      return { ...(await show(table)), diverged };
+      return { ...(await show(access, table)), diverged };
     },
   );
 
@@ -248,10 +249,10 @@ export function tableRoutes(app: App, { catalog, db, runs }: Services): void {
   );
 
   const querystring = z.object(asOfMembers);
-  async function filesOf(table: TableName, asOf: z.output<typeof querystring>) {
+  async function filesOf(access: Access, table: TableName, asOf: z.output<typeof querystring>) {
     const { metadata } = await loadTable(catalog, table);
     const { snapshot } = versionOf(metadata, tableNameText(table), asOfIn(asOf));
-    const { tasks, deleteFiles } = await planScan(catalog.storage, metadata, snapshot);
+    const { tasks, deleteFiles } = await planScan(storageFor(access, catalog), metadata, snapshot);
     return { metadata, files: [...tasks, ...deleteFiles].map(({ file }) => file) };
   }
 
@@ -259,7 +260,11 @@ export function tableRoutes(app: App, { catalog, db, runs }: Services): void {
     '/tables/:table/files',
     { schema: { summary: "List a snapshot's files", params, querystring } },
     async (request) => {
-      const { metadata, files } = await filesOf(request.params.table, request.query);
+      const { metadata, files } = await filesOf(
+        request.access,
+        request.params.table,
+        request.query,
+      );
       return files.map((file) => fileToJson(metadata, file));
     },
   );
@@ -268,7 +273,11 @@ export function tableRoutes(app: App, { catalog, db, runs }: Services): void {
     '/tables/:table/partitions',
     { schema: { summary: "List a snapshot's partitions", params, querystring } },
     async (request) => {
-      const { metadata, files } = await filesOf(request.params.table, request.query);
+      const { metadata, files } = await filesOf(
+        request.access,
+        request.params.table,
+        request.query,
+      );
       return partitionsToJson(metadata, files);
     },
   );

@@ -12,6 +12,7 @@ import type { CrawlChange } from '../../../jobs/crawlers/crawl.js';
 import type { Part } from '../../../optimizers/compaction/parts.js';
 import { applyDeclarations, applyShape } from '../../definitions/apply.js';
 import { requireCurrentBookmarks } from '../../recovery/bookmark-check.js';
+import { clearFilesForRun } from '../../runs/run-fence.js';
 import { ownershipForRun } from '../../runs/run-ownership.js';
 import { storageOptions } from '../../runs/engine-settings.js';
 import { applyCrawl, crawlStateOf } from '../../runs/crawler-runs.js';
@@ -59,6 +60,13 @@ export function workerRoutes(app: App, services: Services): void {
     '/runs/:run/ownership',
     hidden(z.object({ tableUuid: z.string(), location: z.string() })),
     async ({ params: { run }, body }) => ownershipForRun(catalog, await requireRun(db, run), body),
+  );
+
+  app.post(
+    '/runs/:run/clearance',
+    hidden(z.object({ locations: z.array(z.string()) })),
+    async ({ params: { run }, body, access }) =>
+      clearFilesForRun(catalog, access, await requireRun(db, run), body.locations),
   );
 
   app.put('/runs/:run/bookmarks', hidden(bookmarkChangeShape), async (request) => {

@@ -106,10 +106,13 @@ const optionsText = ({ options }: PolicyJson) =>
     .map(([key, value]) => `--${kebabCase(key)}${value === true ? '' : ` ${String(value)}`}`)
     .join(' ');
 
-const policyText = (policy: PolicyJson) =>
-  printable(
-    `${policy.optimizer} on ${scopeText(policy)} ${policy.enabled ? `runs ${whenText(policy)}` : 'is disabled'}`,
+function policyText(policy: PolicyJson): string {
+  const state = policy.enabled ? `runs ${whenText(policy)}` : 'is disabled';
+  const options = policy.enabled ? optionsText(policy) : '';
+  return printable(
+    `${policy.optimizer} on ${scopeText(policy)} ${state}${options && `, with ${options}`}`,
   );
+}
 
 function optimizersText(optimizers: readonly OptimizerJson[]): string {
   const runs = optimizers
@@ -133,26 +136,31 @@ function optimizersText(optimizers: readonly OptimizerJson[]): string {
 export function addOptimizerCommands(program: Command): void {
   const parent = program.command('optimizer').description('keep tables in shape');
 
-  withOptimizerOptions(policyCommand(parent, 'enable', 'have the scheduler run an optimizer'))
+  withOptimizerOptions(
+    policyCommand(parent, 'enable', 'have the scheduler run an optimizer, or change how it does'),
+  )
     .option(
       '--schedule <CRON>',
       'when, in UTC (default: compaction every 1h, the others every 24h)',
     )
     .option('--every <DURATION>', 'or at this interval', duration)
     .option('--after-commits <N>', 'or whenever a table has had this many commits', wholeNumber(1))
+    .option('--reset', 'start from the defaults, not from the policy in force')
     .action(async (scope: object, optimizer: OptimizerKind, flags: Flags, command: Command) => {
       const client = new Client(command);
-      const { catalog, schedule, every, afterCommits, ...rest } = flags;
+      const { catalog, schedule, every, afterCommits, reset, ...rest } = flags;
       const body = {
         ...scope,
         optimizer,
         catalog,
+        enabled: true,
         schedule,
         every,
         afterCommits,
         options: ownOptions(command, optimizer, rest),
       };
-      client.print(await client.call<PolicyJson>('PUT', '/policies', body), policyText);
+      const method = reset ? 'PUT' : 'PATCH';
+      client.print(await client.call<PolicyJson>(method, '/policies', body), policyText);
     });
 
   policyCommand(parent, 'disable', 'stop scheduling an optimizer, even if a level above enables it')
@@ -173,7 +181,7 @@ export function addOptimizerCommands(program: Command): void {
           );
         else
           client.print(
-            await client.call<PolicyJson>('PUT', '/policies', { ...slot, enabled: false }),
+            await client.call<PolicyJson>('PATCH', '/policies', { ...slot, enabled: false }),
             policyText,
           );
       },
