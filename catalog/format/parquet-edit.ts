@@ -7,6 +7,7 @@ export const GROUP = { columns: 1, bytes: 2, rows: 3, offset: 5, stored: 6, ordi
 export const CHUNK = { path: 1, offset: 2, meta: 3, pageIndexes: [4, 5, 6, 7] } as const;
 export const COLUMN = {
   type: 1,
+  encodings: 2,
   codec: 4,
   values: 5,
   bytes: 6,
@@ -19,18 +20,48 @@ export const COLUMN = {
   bloomFilterLength: 15,
   sizeStatistics: 16,
 } as const;
-export const ELEMENT = { type: 1, length: 2, children: 5, id: 9 } as const;
-const STATISTICS = { oldMax: 1, max: 5 } as const;
+export const ELEMENT = {
+  type: 1,
+  length: 2,
+  repetition: 3,
+  name: 4,
+  children: 5,
+  converted: 6,
+  id: 9,
+  logical: 10,
+} as const;
+export const STATISTICS = { oldMax: 1, oldMin: 2, max: 5, min: 6 } as const;
+
+/** Values of Parquet's enums. */
+export const PHYSICAL = {
+  int32: 1,
+  int64: 2,
+  int96: 3,
+  float: 4,
+  double: 5,
+  bytes: 6,
+  fixed: 7,
+} as const;
+export const ENCODING = { plain: 0, rle: 3, byteStreamSplit: 9 } as const;
+export const CODEC = {
+  uncompressed: 0,
+  snappy: 1,
+  gzip: 2,
+  brotli: 4,
+  lz4: 5,
+  zstd: 6,
+  lz4Raw: 7,
+} as const;
 
 /** By the names in `write.parquet.compression-codec`. Firn writes `lz4` as LZ4_RAW. */
 export const CODEC_NUMBERS: Readonly<Record<Codec, readonly number[]>> = {
-  uncompressed: [0],
-  snappy: [1],
-  gzip: [2],
-  brotli: [4],
-  lz4: [7],
-  zstd: [6],
-  lz4_raw: [7],
+  uncompressed: [CODEC.uncompressed],
+  snappy: [CODEC.snappy],
+  gzip: [CODEC.gzip],
+  brotli: [CODEC.brotli],
+  lz4: [CODEC.lz4Raw],
+  zstd: [CODEC.zstd],
+  lz4_raw: [CODEC.lz4Raw],
 };
 
 export type Codec = 'uncompressed' | 'snappy' | 'gzip' | 'brotli' | 'lz4' | 'zstd' | 'lz4_raw';
@@ -47,6 +78,13 @@ export function extentOf(column: ThriftStruct): { start: number; length: number 
   ];
   const start = dictionary && dictionary < data ? dictionary : data;
   return { start, length: column.integer(COLUMN.stored) ?? 0 };
+}
+
+/** As `extentOf`, for a file that may be damaged. */
+export function extentWithin(column: ThriftStruct, sizeBytes: number) {
+  const { start, length } = extentOf(column);
+  if (start < 0 || length < 0 || start + length > sizeBytes) throw new Error('it was cut short');
+  return { start, length };
 }
 
 /** Where a column chunk's bloom filter lies. Undefined without one, or without its length. */

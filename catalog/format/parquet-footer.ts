@@ -1,5 +1,6 @@
 import { deserializeTCompactProtocol } from 'hyparquet/src/thrift.js';
-import { parseParquetLayout, type ParquetLayout, thriftReader } from './parquet-schema.js';
+import { parseParquetLayout, type ParquetLayout } from './parquet-schema.js';
+import { thriftReader } from './parquet-tree.js';
 import type { PrimitiveType } from './types.js';
 import { decodeValue } from './value-bytes.js';
 import { asBuffer, type Value } from './values.js';

@@ -1,7 +1,23 @@
-import { deserializeTCompactProtocol, readVarInt } from 'hyparquet/src/thrift.js';
-import { FirnError } from '../../config/errors.js';
-import { type Field, parsePrimitiveType, type PrimitiveType, type Type } from './types.js';
-import { asBuffer } from './values.js';
+import { FirnError, required } from '../../config/errors.js';
+import {
+  CONVERTED,
+  isList,
+  isMap,
+  isRepeated,
+  parseSchemaTree,
+  REPETITION,
+  type SchemaElement,
+  type SchemaNode,
+  wrappedElement,
+} from './parquet-tree.js';
+import { listColumns } from './schema.js';
+import {
+  type Field,
+  isPrimitive,
+  parsePrimitiveType,
+  type PrimitiveType,
+  type Type,
+} from './types.js';
 
 /** The id of a field that its file gives none. */
 export const NO_ID = -1;
@@ -9,51 +25,16 @@ export const NO_ID = -1;
 /** A Parquet file's columns as Iceberg would describe them. */
 export interface ParquetLayout {
   readonly fields: readonly Field[];
+  /** For each primitive field in order, the node that stores it. */
+  readonly leafNodes: readonly SchemaNode[];
   /** For each primitive field in order, its column, unless that stores another form of value. */
   readonly leafColumns: readonly (number | undefined)[];
 }
 
-type TimeType = { field_1?: boolean; field_2?: { field_1?: object; field_3?: object } };
-
-/** Parquet's SchemaElement by Thrift field number. The library's own view loses precision. */
-interface Element {
-  field_1?: number; // physical type
-  field_2?: number; // length
-  field_3?: number; // repetition
-  field_4: Uint8Array; // name
-  field_5?: number; // children
-  field_6?: number; // converted type
-  field_7?: number; // scale
-  field_8?: number; // precision
-  field_9?: number; // id
-  field_10?: {
-    field_1?: object; // string
-    field_2?: object; // map
-    field_3?: object; // list
-    field_5?: { field_1: number; field_2: number }; // decimal
-    field_6?: object; // date
-    field_7?: TimeType;
-    field_8?: TimeType;
-    field_11?: object; // always null
-    field_14?: object; // uuid
-    field_15?: object; // half float
-    field_16?: object; // variant
-  };
-}
-
-interface Node {
-  readonly element: Element;
-  readonly name: string;
-  readonly children: readonly Node[];
-  readonly column: number;
-}
-
-const [REQUIRED, REPEATED] = [0, 2];
-const [MAP, MAP_KEY_VALUE, LIST, DECIMAL, INTERVAL] = [1, 2, 3, 5, 21];
-const PHYSICAL = ['boolean', 'int', 'long', '~timestamptz', 'float', 'double', 'binary'];
+const PHYSICAL_TYPES = ['boolean', 'int', 'long', '~timestamptz', 'float', 'double', 'binary'];
 
 /** By converted type. A tilde marks a column whose stored values are not Iceberg's. */
-const CONVERTED: Record<number, string> = {
+const CONVERTED_TYPES: Record<number, string> = {
   0: 'string',
   4: 'string',
   6: 'date',
@@ -66,7 +47,7 @@ const CONVERTED: Record<number, string> = {
   19: 'string',
 };
 
-function leafTypeText(element: Element): string {
+function leafTypeText(element: SchemaElement): string {
   const logical = element.field_10 ?? {};
   const time = logical.field_7 ?? logical.field_8;
   if (time) {
@@ -75,19 +56,16 @@ function leafTypeText(element: Element): string {
     return `${millis ? '~' : ''}timestamp${time.field_1 ? 'tz' : ''}${nanos ? '_ns' : ''}`;
   }
   if (logical.field_5) return `decimal(${logical.field_5.field_2}, ${logical.field_5.field_1})`;
-  if (element.field_6 === DECIMAL) return `decimal(${element.field_8}, ${element.field_7 ?? 0})`;
-  if (element.field_6 === INTERVAL) return 'interval';
+  if (element.field_6 === CONVERTED.decimal)
+    return `decimal(${element.field_8}, ${element.field_7 ?? 0})`;
+  if (element.field_6 === CONVERTED.interval) return 'interval';
   if (logical.field_1) return 'string';
   if (logical.field_6) return 'date';
   if (logical.field_11) return '~unknown';
   if (logical.field_14) return 'uuid';
   if (logical.field_15) return '~float';
-  const plain = CONVERTED[element.field_6 ?? -1] ?? PHYSICAL[element.field_1 ?? -1];
+  const plain = CONVERTED_TYPES[element.field_6 ?? -1] ?? PHYSICAL_TYPES[element.field_1 ?? -1];
   return plain ?? `fixed[${element.field_2}]`;
-}
-
-export function thriftReader(bytes: Uint8Array) {
-  return { view: new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength), offset: 0 };
 }
 
 /**
@@ -95,64 +73,60 @@ export function thriftReader(bytes: Uint8Array) {
  * footer that starts with the same ones has the same layout.
  */
 export function parseParquetLayout(footer: Uint8Array): { layout: ParquetLayout; length: number } {
-  const reader = thriftReader(footer);
-  const next = () => reader.view.getUint8(reader.offset++);
-  const versionHeader = next();
-  readVarInt(reader);
-  if (versionHeader !== 0x15 || next() !== 0x19) throw new Error('its footer has no schema');
-  if (next() >> 4 === 15) readVarInt(reader);
-
-  let columns = 0;
-  const readNode = (): Node => {
-    const element = deserializeTCompactProtocol(reader) as unknown as Element;
-    const column = element.field_5 ? columns : columns++;
-    const children: Node[] = [];
-    while (children.length < (element.field_5 ?? 0)) children.push(readNode());
-    return { element, name: asBuffer(element.field_4).toString(), children, column };
-  };
-  const leafColumns: (number | undefined)[] = [];
-  const fields = readNode().children.map((node) => fieldOf(node, leafColumns));
-  return { layout: { fields, leafColumns }, length: reader.offset };
+  const { root, length } = parseSchemaTree(footer);
+  return { layout: layoutOf(root), length };
 }
 
-function fieldOf(node: Node, leaves: (number | undefined)[], name = node.name): Field {
+export function layoutOf(root: SchemaNode): ParquetLayout {
+  const leafNodes: SchemaNode[] = [];
+  const fields = root.children.map((node) => fieldOf(node, leafNodes));
+  const leafColumns = leafNodes.map(({ element, children, column }) =>
+    children.length > 0 || leafTypeText(element).startsWith('~') ? undefined : column,
+  );
+  return { fields, leafNodes, leafColumns };
+}
+
+/** Each of `fields` that is primitive, with the node that stores it. They may have gained ids. */
+export function storedLeaves({ fields, leafNodes }: ParquetLayout) {
+  return listColumns(fields)
+    .filter(({ field }) => isPrimitive(field.type))
+    .map((column, index) => ({ column, node: required(leafNodes[index], 'schema node') }));
+}
+
+function fieldOf(node: SchemaNode, leaves: SchemaNode[], name = node.name): Field {
   const { field_3: repetition, field_9: id = NO_ID } = node.element;
   const type = typeOf(node, leaves);
-  if (repetition !== REPEATED) return { id, name, required: repetition === REQUIRED, type };
+  if (!isRepeated(node)) return { id, name, required: repetition === REPETITION.required, type };
   const element = { id: NO_ID, name: 'element', required: true, type };
   return { id, name, required: true, type: { kind: 'list', element } };
 }
 
-function typeOf(node: Node, leaves: (number | undefined)[]): Type {
-  const { field_6: converted, field_10: logical } = node.element;
+function typeOf(node: SchemaNode, leaves: SchemaNode[]): Type {
   const [inner] = node.children;
-  if (!inner) return leafType(node, leaves);
-  if (logical?.field_16) {
-    leaves.push(undefined);
-    return { kind: 'variant' };
+  if (!inner || node.element.field_10?.field_16) {
+    leaves.push(node);
+    return inner ? { kind: 'variant' } : leafType(node);
   }
-  const [first, second] = inner.children;
-  if (logical?.field_3 ?? converted === LIST) {
-    // Older writers repeat the element itself instead of a wrapper around it.
-    const wraps = first && !second && !['array', `${node.name}_tuple`].includes(inner.name);
-    if (wraps) return { kind: 'list', element: fieldOf(first, leaves, 'element') };
+  if (isList(node)) {
+    const wrapped = wrappedElement(node);
+    if (wrapped) return { kind: 'list', element: fieldOf(wrapped, leaves, 'element') };
     const id = inner.element.field_9 ?? NO_ID;
     const type = typeOf(inner, leaves);
     return { kind: 'list', element: { id, name: 'element', required: true, type } };
   }
-  if ((logical?.field_2 ?? (converted === MAP || converted === MAP_KEY_VALUE)) && first && second) {
+  const [first, second] = inner.children;
+  if (isMap(node) && first && second) {
     const key = fieldOf(first, leaves, 'key');
     return { kind: 'map', key, value: fieldOf(second, leaves, 'value') };
   }
   return { kind: 'struct', fields: node.children.map((child) => fieldOf(child, leaves)) };
 }
 
-function leafType(node: Node, leaves: (number | undefined)[]): PrimitiveType {
+function leafType(node: SchemaNode): PrimitiveType {
   const text = leafTypeText(node.element);
   const type = parsePrimitiveType(text.replace('~', ''));
   if (!type) {
     throw new FirnError('UNSUPPORTED', `The Parquet column ${node.name} has the type ${text}`);
   }
-  leaves.push(text.startsWith('~') ? undefined : node.column);
   return type;
 }

@@ -11,7 +11,7 @@ const [TRUE, FALSE, BYTE, I16, I32, I64, DOUBLE, BINARY, LIST, SET, MAP, STRUCT]
 
 const INTEGER_TYPES = { i16: I16, i32: I32, i64: I64 } as const;
 
-class Reader {
+export class ThriftReader {
   constructor(
     readonly bytes: Buffer,
     public offset = 0,
@@ -39,6 +39,17 @@ class Reader {
   listHeader(): { size: number; type: number } {
     const header = this.byte();
     return { type: header & 15, size: header >> 4 === 15 ? this.varint() : header >> 4 };
+  }
+
+  binary(): Buffer {
+    const length = this.varint();
+    return this.bytes.subarray(this.offset, (this.offset += length));
+  }
+
+  /** Calls `visit` at each item of a list; it must move past that item. */
+  items(visit: (index: number) => void): void {
+    const { size } = this.listHeader();
+    for (let index = 0; index < size; index++) visit(index);
   }
 
   /** Calls `visit` at the value of each member of a struct; it must move past that value. */
@@ -73,9 +84,13 @@ const zigzag = (value: number) => varint(value < 0 ? -2 * value - 1 : 2 * value)
 export class ThriftStruct {
   private constructor(private readonly members: Map<number, { type: number; bytes: Buffer }>) {}
 
+  static empty(): ThriftStruct {
+    return new ThriftStruct(new Map());
+  }
+
   /** `end` is where the struct's bytes stop. */
   static read(bytes: Uint8Array, offset = 0): { struct: ThriftStruct; end: number } {
-    const reader = new Reader(asBuffer(bytes), offset);
+    const reader = new ThriftReader(asBuffer(bytes), offset);
     const members = new Map<number, { type: number; bytes: Buffer }>();
     reader.members((id, type) => {
       const start = reader.offset;
@@ -92,7 +107,12 @@ export class ThriftStruct {
 
   integer(id: number): number | undefined {
     const bytes = this.raw(id);
-    return bytes && new Reader(bytes).integer();
+    return bytes && new ThriftReader(bytes).integer();
+  }
+
+  boolean(id: number): boolean | undefined {
+    const member = this.members.get(id);
+    return member && member.type === TRUE;
   }
 
   struct(id: number): ThriftStruct | undefined {
@@ -101,7 +121,7 @@ export class ThriftStruct {
   }
 
   structs(id: number): ThriftStruct[] {
-    const reader = new Reader(this.raw(id) ?? Buffer.of(0));
+    const reader = new ThriftReader(this.raw(id) ?? Buffer.of(0));
     return Array.from({ length: reader.listHeader().size }, () => {
       const { struct, end } = ThriftStruct.read(reader.bytes, reader.offset);
       reader.offset = end;
@@ -112,6 +132,16 @@ export class ThriftStruct {
   setInteger(id: number, type: keyof typeof INTEGER_TYPES, value: number): this {
     this.members.set(id, { type: INTEGER_TYPES[type], bytes: Buffer.from(zigzag(value)) });
     return this;
+  }
+
+  setBytes(id: number, value: Uint8Array): this {
+    const bytes = Buffer.concat([Buffer.from(varint(value.length)), value]);
+    this.members.set(id, { type: BINARY, bytes });
+    return this;
+  }
+
+  setText(id: number, value: string): this {
+    return this.setBytes(id, Buffer.from(value));
   }
 
   setStruct(id: number, value: ThriftStruct): this {

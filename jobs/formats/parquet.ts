@@ -1,7 +1,6 @@
 import type { EngineColumn } from '../../catalog/engine/engine.js';
 import { quoteIdentifier, readParquetSql } from '../../catalog/engine/sql-text.js';
-import { parseParquetLayout } from '../../catalog/format/parquet-schema.js';
-import { readFooterBytes } from '../../catalog/table/parquet-files.js';
+import { ParquetSources, sourcesSql } from '../../catalog/table/scan/parquet-sources.js';
 import { groupBy } from '../../config/collections.js';
 import { unionSql } from '../frame/unify.js';
 import { type FileRows, perFileSql, type ReadRequest } from './reader.js';
@@ -14,26 +13,25 @@ export async function readParquet({
   fileIndex,
   choices,
 }: ReadRequest): Promise<FileRows> {
+  const sources = new ParquetSources(engine);
   const described = [];
   for (const [index, file] of files.entries()) {
-    const layout = await reading(file, () => {
-      const { footer } = readFooterBytes(file.path);
-      return footer.toString('latin1', 0, parseParquetLayout(footer).length);
-    });
-    described.push({ ...file, index, layout });
+    described.push({ file, index, source: await reading(file, () => sources.open(file.path)) });
   }
   const parts = [];
   const fileColumns = new Map<number, EngineColumn[]>();
-  for (const same of groupBy(described, ({ layout }) => layout).values()) {
-    const source = readParquetSql(same.map(({ path }) => path));
-    const columns = await reading(same[0], () => engine.describe(`FROM ${source}`));
+  for (const same of groupBy(described, ({ source }) => source.layout).values()) {
+    const { file, source: first } = same[0];
+    const columns = await reading(file, () =>
+      engine.describe(`FROM ${readParquetSql([first.path])}`),
+    );
     for (const { index } of same) fileColumns.set(index, columns);
-    // Renamed by position, since a column of the user's may be called file_index.
+    const { from, columnSql } = sourcesSql(same.map(({ source }) => source));
     const selected = [
-      ...columns.map(({ name }, index) => `c${index} AS ${quoteIdentifier(name)}`),
+      ...columns.map(({ name }, index) => `${columnSql(index)} AS ${quoteIdentifier(name)}`),
       ...(fileIndex ? [`${perFileSql(same.map(({ index }) => index))} AS ${fileIndex}`] : []),
     ];
-    const sql = `SELECT ${selected.join(', ')} FROM ${source} AS f(${columns.map((_, index) => `c${index}`).join(', ')})`;
+    const sql = `SELECT ${selected.join(', ')} FROM ${from}`;
     parts.push({ from: `(${sql})`, columns: await engine.describe(sql) });
   }
   return { sql: unionSql(parts, { choices }), fileColumns };

@@ -1,18 +1,21 @@
+import { rmSync } from 'node:fs';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { FirnError } from '../../../config/errors.js';
 import type { Engine } from '../../engine/engine.js';
+import { unreadable } from '../../format/decoding.js';
 import type { ManifestEntry } from '../../format/manifest.js';
-import { parseParquetLayout } from '../../format/parquet-schema.js';
-import type { Field } from '../../format/types.js';
-import { decoding } from '../../format/decoding.js';
-import { readFooterBytes } from '../parquet-files.js';
+import { applyNameMapping, nameMappingOf } from '../../format/name-mapping.js';
+import { storedLeaves } from '../../format/parquet-schema.js';
+import { columnInAnySchema, type TableMetadata } from '../../format/table-metadata.js';
+import type { Storage } from '../../storage/storage.js';
 import { avroToParquet } from './avro-to-parquet.js';
+import { type NanosecondLeaves, type ParquetSource, ParquetSources } from './parquet-sources.js';
 
-/** A data or delete file as local Parquet. */
-export interface FileSource {
-  readonly path: string;
-  /** Sources with the same physical schema share this array. */
-  readonly layout: readonly Field[];
+/** Data and delete files as local Parquet, until `release`. */
+export interface FileSources {
+  /** By the location in the manifest. */
+  readonly sources: ReadonlyMap<string, ParquetSource>;
+  readonly release: () => void;
 }
 
 const FILES_PER_TURN = 200;
@@ -30,31 +33,46 @@ export function requireReadable(entries: Iterable<ManifestEntry>): void {
   }
 }
 
-/** `localPaths` holds the local copy of each entry's file. */
-export async function openSources(
-  engine: Engine,
-  entries: readonly ManifestEntry[],
-  localPaths: ReadonlyMap<string, string>,
-): Promise<Map<string, FileSource>> {
-  const layouts: { prefix: Buffer; fields: readonly Field[] }[] = [];
-  const layoutOf = (footer: Buffer) => {
-    const known = layouts.findLast(({ prefix }) =>
-      prefix.equals(footer.subarray(0, prefix.length)),
-    );
-    if (known) return known.fields;
-    const { layout, length } = parseParquetLayout(footer);
-    layouts.push({ prefix: footer.subarray(0, length), fields: layout.fields });
-    return layout.fields;
+function nanosecondLeaves(table: TableMetadata): NanosecondLeaves {
+  return (layout) => {
+    const fields = applyNameMapping(layout.fields, nameMappingOf(table) ?? []);
+    const typeOf = (id: number) => columnInAnySchema(table, id)?.field.type;
+    return storedLeaves({ ...layout, fields })
+      .filter(({ column }) => typeOf(column.field.id)?.kind === 'timestamp_ns')
+      .map(({ node }) => node.column);
   };
+}
 
-  const sources = new Map<string, FileSource>();
-  for (const { file } of entries) {
-    if (sources.size % FILES_PER_TURN === FILES_PER_TURN - 1) await nextTurn();
-    engine.signal.throwIfAborted();
-    const local = localPaths.get(file.path) ?? file.path;
-    const path = file.format === 'AVRO' ? await avroToParquet(engine, local, file.path) : local;
-    const layout = decoding('file', file.path, () => layoutOf(readFooterBytes(path).footer));
-    sources.set(file.path, { path, layout });
+export async function openSources(
+  { storage, engine }: { storage: Storage; engine: Engine },
+  table: TableMetadata,
+  entries: readonly ManifestEntry[],
+): Promise<FileSources> {
+  const files = [...new Map(entries.map(({ file }) => [file.path, file])).values()];
+  const local = await storage.localize(files.map(({ path }) => path));
+  const parquet = new ParquetSources(engine, nanosecondLeaves(table));
+  const sources = new Map<string, ParquetSource>();
+  const converted: string[] = [];
+  const release = () => {
+    local.release();
+    for (const path of converted.splice(0)) rmSync(path, { force: true });
+  };
+  try {
+    for (const [index, { path: location, format }] of files.entries()) {
+      if (index % FILES_PER_TURN === FILES_PER_TURN - 1) await nextTurn();
+      engine.signal.throwIfAborted();
+      const stored = local.paths[index] ?? location;
+      const path = format === 'AVRO' ? await avroToParquet(engine, stored, location) : stored;
+      const source = await parquet.open(path).catch((cause: unknown) => {
+        engine.signal.throwIfAborted();
+        throw unreadable('file', location, cause);
+      });
+      if (source.path !== stored) converted.push(source.path);
+      sources.set(location, source);
+    }
+  } catch (error) {
+    release();
+    throw error;
   }
-  return sources;
+  return { sources, release };
 }

@@ -2,7 +2,6 @@ import { groupBy } from '../../../config/collections.js';
 import { required } from '../../../config/errors.js';
 import { whyUnsupported } from '../../engine/engine-types.js';
 import { valueSql } from '../../engine/engine-values.js';
-import { readParquetSql } from '../../engine/sql-text.js';
 import type { ManifestEntry } from '../../format/manifest.js';
 import { applyNameMapping, type NameMapping } from '../../format/name-mapping.js';
 import { NO_ID } from '../../format/parquet-schema.js';
@@ -10,13 +9,13 @@ import { FILE_PATH, LAST_UPDATED, ROW_ID, ROW_POSITION } from '../../format/rese
 import { specById, type TableMetadata } from '../../format/table-metadata.js';
 import { type Field, isPrimitive, type PrimitiveType } from '../../format/types.js';
 import type { Value } from '../../format/values.js';
-import type { FileSource } from './file-sources.js';
-import { failingColumn, projectField, type ProjectedFiles, storedColumn } from './projection.js';
+import { type ParquetSource, sourcesSql } from './parquet-sources.js';
+import { failingColumn, projectField, type ProjectedFiles } from './projection.js';
 
 export interface ScanFiles {
   readonly table: TableMetadata;
   /** By the location in the manifest. */
-  readonly sources: ReadonlyMap<string, FileSource>;
+  readonly sources: ReadonlyMap<string, ParquetSource>;
 }
 
 /** An output column: a field read from the files, or a number that the caller gives each file. */
@@ -47,7 +46,9 @@ function groupSql<Entry extends ManifestEntry>(
     );
   const [first] = entries;
   const { layout } = sourceOf(first);
+  const { from, columnSql } = sourcesSql(entries.map(sourceOf));
   const files: ProjectedFiles = {
+    columnSql,
     location: first.file.path,
     fields: mapping ? applyNameMapping(layout, mapping) : layout,
     constantSql({ id, type }) {
@@ -80,10 +81,7 @@ function groupSql<Entry extends ManifestEntry>(
     if ('field' in column) return `${fieldSql(column.field)} AS ${column.as}`;
     return `${each(LONG, (entry) => BigInt(column.perFile(entry)))} AS ${column.as}`;
   });
-  // Columns are renamed by position, so that no name in a file can clash with another or ours.
-  const aliases = layout.map((_, index) => storedColumn(index)).join(', ');
-  const paths = entries.map((entry) => sourceOf(entry).path);
-  return `SELECT ${selected.join(', ')} FROM ${readParquetSql(paths)} AS files(${aliases})`;
+  return `SELECT ${selected.join(', ')} FROM ${from}`;
 }
 
 /** All rows of some files, before deletes. Files of one layout and spec are read together. */

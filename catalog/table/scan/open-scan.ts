@@ -9,7 +9,7 @@ import type { Field } from '../../format/types.js';
 import type { Storage } from '../../storage/storage.js';
 import { survivorsSql } from './deletes-sql.js';
 import { loadVectors } from './deletion-vectors.js';
-import { openSources, requireReadable } from './file-sources.js';
+import { type FileSources, openSources, requireReadable } from './file-sources.js';
 import { filesSql } from './files-sql.js';
 import type { ScanTask } from './plan-scan.js';
 
@@ -27,6 +27,8 @@ export interface OpenScan {
   release(): void;
 }
 
+export interface TableScan extends OpenScan, Pick<FileSources, 'sources'> {}
+
 /** A query with these columns and no rows. A column that cannot be read shows as text. */
 export function noRowsSql(fields: readonly Field[]): string {
   const columns = fields.map((field) => {
@@ -41,38 +43,40 @@ export function noRowsSql(fields: readonly Field[]): string {
  * reserved ones for a row's file, position and lineage.
  */
 export async function openScan(
-  { storage, engine }: DataContext,
+  context: DataContext,
   table: TableMetadata,
   fields: readonly Field[],
   tasks: readonly ScanTask[],
-): Promise<OpenScan> {
+): Promise<TableScan> {
   const clash = whyUnsupported(fields.map((field) => ({ ...field, type: { kind: 'int' } })));
   if (clash) throw new FirnError('UNSUPPORTED', `${clash}, which SQL cannot tell apart`);
-  if (tasks.length === 0) return { sql: noRowsSql(fields), paths: [], release: () => undefined };
+  if (tasks.length === 0) {
+    return { sql: noRowsSql(fields), paths: [], sources: new Map(), release: () => undefined };
+  }
 
   const deletes = new Set(tasks.flatMap((task) => task.deletes));
   requireReadable([...tasks, ...deletes]);
   const entries = [...tasks, ...deletes].filter(({ file }) => !isDeletionVector(file));
-  const local = await storage.localize(entries.map(({ file }) => file.path));
+  const { sources, release } = await openSources(context, table, entries);
   try {
-    const localPaths = new Map(entries.map(({ file }, i) => [file.path, local.paths[i] ?? '']));
-    const files = { table, sources: await openSources(engine, entries, localPaths) };
+    const files = { table, sources };
     const columns = fields.map((field, index) => ({ as: `column${index}`, field }));
     const whole = tasks.filter((task) => task.deletes.length === 0);
     const holed = tasks.filter((task) => task.deletes.length > 0);
     const parts = whole.length > 0 ? [filesSql(files, whole, columns, nameMappingOf(table))] : [];
     if (holed.length > 0) {
-      const vectors = await loadVectors({ storage, engine }, holed);
+      const vectors = await loadVectors(context, holed);
       parts.push(survivorsSql(files, holed, columns, vectors));
     }
     const names = fields.map(({ name }) => quoteIdentifier(name)).join(', ');
     return {
       sql: `SELECT * FROM (${parts.join('\nUNION ALL ')}) AS scan(${names})`,
-      paths: [...files.sources.values()].map(({ path }) => path),
-      release: () => local.release(),
+      paths: [...sources.values()].map(({ path }) => path),
+      sources,
+      release,
     };
   } catch (error) {
-    local.release();
+    release();
     throw error;
   }
 }
@@ -83,11 +87,11 @@ export async function withScan<T>(
   table: TableMetadata,
   fields: readonly Field[],
   tasks: readonly ScanTask[],
-  use: (sql: string) => Promise<T>,
+  use: (sql: string, sources: FileSources['sources']) => Promise<T>,
 ): Promise<T> {
   const scan = await openScan(context, table, fields, tasks);
   try {
-    return await use(scan.sql);
+    return await use(scan.sql, scan.sources);
   } finally {
     scan.release();
   }

@@ -24,13 +24,13 @@ import {
 export interface ProjectedFiles {
   /** One of them, for errors. */
   readonly location: string;
-  /** Their common physical columns, with ids. SQL calls the one at `index` `storedColumn(index)`. */
+  /** Their common physical columns, with ids. */
   readonly fields: readonly Field[];
+  /** The SQL for the one at `index`. */
+  readonly columnSql: (index: number) => string;
   /** The value of a field that the manifest supplies, such as an identity partition's. */
   constantSql(field: Field): string | undefined;
 }
-
-export const storedColumn = (index: number) => `stored${index}`;
 
 /** Whether the engine already returns `stored` exactly as `wanted`. */
 function isSame(stored: Type, wanted: Type): boolean {
@@ -100,7 +100,7 @@ export function projectField(files: ProjectedFiles, wanted: Field): string {
     return failingColumn('CORRUPT_FILE', `${files.location} stores ${name} ${types}`, type);
   };
 
-  return memberOf(files.fields, storedColumn, wanted, 0);
+  return memberOf(files.fields, files.columnSql, wanted, 0);
 }
 
 /** A column that fails only the queries that use it. */
