@@ -37,7 +37,8 @@ export interface ContentFile extends ColumnMetrics {
 }
 
 /** What tells whether a file may hold rows that match a filter. */
-export type FileOutline = Pick<ContentFile, 'content' | 'specId' | 'partition'> & ColumnMetrics;
+export type FileOutline = Pick<ContentFile, 'content' | 'specId' | 'partition' | 'recordCount'> &
+  ColumnMetrics;
 
 export const isDeletionVector = (file: ContentFile) => file.format === 'PUFFIN';
 

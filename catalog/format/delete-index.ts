@@ -1,5 +1,6 @@
 import { groupBy } from '../../config/collections.js';
 import { type ContentFile, isDeletionVector, partitionKey } from './content-file.js';
+import { keysMayMeet } from './equality-reach.js';
 import type { ManifestEntry } from './manifest.js';
 import { metricOf } from './metric.js';
 import { isUnpartitioned } from './partition-spec.js';
@@ -23,14 +24,9 @@ export function isGlobalDelete(table: TableMetadata, file: ContentFile): boolean
   return file.content === 'equality-deletes' && isUnpartitioned(specById(table, file.specId));
 }
 
-function reaches(deletes: ManifestEntry, data: ManifestEntry): boolean {
-  if (deletes.file.content === 'equality-deletes') {
-    return data.sequenceNumber < deletes.sequenceNumber;
-  }
+/** Only data sequence numbers count: a file that is listed anew keeps its deletes. */
+function positionsReach(deletes: ManifestEntry, data: ManifestEntry): boolean {
   if (data.sequenceNumber > deletes.sequenceNumber) return false;
-  // A rewritten file keeps an old data sequence number, but no older file can know its path.
-  const [joined, written] = [data.fileSequenceNumber, deletes.fileSequenceNumber];
-  if (joined !== undefined && written !== undefined && joined > written) return false;
   const [lower, upper] = pathBounds(deletes.file);
   const path = Buffer.from(data.file.path);
   return (!lower || path.compare(lower) >= 0) && (!upper || path.compare(upper) <= 0);
@@ -44,6 +40,11 @@ export function indexDeletes(table: TableMetadata, deletes: readonly ManifestEnt
     if (target !== undefined) return `@${target}`;
     return isGlobalDelete(table, file) ? '' : partitionKey(file);
   });
+  const mayMeet = keysMayMeet(table);
+  const reaches = (entry: ManifestEntry, data: ManifestEntry) =>
+    entry.file.content === 'equality-deletes'
+      ? data.sequenceNumber < entry.sequenceNumber && mayMeet(entry.file, data.file)
+      : positionsReach(entry, data);
   return (data: ManifestEntry): readonly ManifestEntry[] => {
     const found = ['', partitionKey(data.file), `@${data.file.path}`]
       .flatMap((scope) => byScope.get(scope) ?? [])

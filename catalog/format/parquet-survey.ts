@@ -1,4 +1,13 @@
-import { CHUNK, CODEC, COLUMN, ENCODING, FILE, GROUP, PHYSICAL, STATISTICS } from './parquet-edit.js';
+import {
+  CHUNK,
+  CODEC,
+  COLUMN,
+  ENCODING,
+  FILE,
+  GROUP,
+  PHYSICAL,
+  STATISTICS,
+} from './parquet-edit.js';
 import { CONVERTED, isUnsigned, type LeafColumn } from './parquet-tree.js';
 import { ThriftReader } from './thrift.js';
 

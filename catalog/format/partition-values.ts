@@ -16,6 +16,8 @@ const UNKNOWN: PrimitiveType = { kind: 'unknown' };
 function fromAvro(type: PrimitiveType, raw: Value): Value {
   if (raw instanceof Uint8Array) return type.kind === 'decimal' ? fromSignedBytes(raw) : raw;
   if (typeof raw === 'string') return type.kind === 'uuid' ? valueFromJson(type, raw) : raw;
+  // A replaced table may give the field a type that has nothing to do with this value.
+  if (typeof raw === 'number' && !Number.isInteger(raw)) return raw;
   if (type.kind === 'long') return BigInt(raw);
   if (typeof raw === 'number' && type.kind.startsWith('timestamp'))
     return BigInt(raw) * SECONDS_PER_DAY * ticksPerSecond(type);

@@ -1,54 +1,24 @@
-import type { ColumnMetrics, FileOutline } from './content-file.js';
-import type { ManifestFile, PartitionSummary } from './manifest-list.js';
-import { metricOf } from './metric.js';
+import type { FileOutline } from './content-file.js';
+import type { ManifestFile } from './manifest-list.js';
 import { projectPredicate } from './partition-predicate.js';
-import { ALWAYS, type Leaf, mapLeaves, type Predicate } from './predicate.js';
+import { ALWAYS, mapLeaves, type Predicate } from './predicate.js';
+import { columnsById } from './schema.js';
+import type { Snapshot } from './snapshot.js';
 import {
   columnInAnySchema,
   partitionTypes,
   specById,
   type TableMetadata,
 } from './table-metadata.js';
-import { isFloating, isPrimitive, type PrimitiveType } from './types.js';
-import { decodeValue } from './value-bytes.js';
-import { compareValues, type Value } from './values.js';
-
-/** What some rows may hold in one column. Each flag is false only when that is certain. */
-export interface ValueRange {
-  readonly mayHaveNull: boolean;
-  readonly mayHaveNan: boolean;
-  /** Anything but null and NaN. */
-  readonly mayHaveValue: boolean;
-  readonly lower?: Value;
-  readonly upper?: Value;
-}
-
-const compare = (a: Value, b: Value) => (a === b ? 0 : compareValues(a, b));
-
-function leafMayMatch(leaf: Leaf, range: ValueRange): boolean {
-  if (!('value' in leaf)) {
-    return leaf.op === 'is-null' ? range.mayHaveNull : range.mayHaveValue || range.mayHaveNan;
-  }
-  if (Number.isNaN(leaf.value)) return true;
-  if (range.mayHaveNan && (leaf.op.startsWith('gt') || leaf.op === 'not-eq')) return true;
-  if (!range.mayHaveValue) return false;
-  const low = range.lower === undefined ? -1 : compare(range.lower, leaf.value);
-  const high = range.upper === undefined ? 1 : compare(range.upper, leaf.value);
-  switch (leaf.op) {
-    case 'eq':
-      return low <= 0 && high >= 0;
-    case 'not-eq':
-      return low !== 0 || high !== 0;
-    case 'lt':
-      return low < 0;
-    case 'lt-eq':
-      return low <= 0;
-    case 'gt':
-      return high > 0;
-    case 'gt-eq':
-      return high >= 0;
-  }
-}
+import { isPrimitive, type PrimitiveType, type Type } from './types.js';
+import {
+  columnRange,
+  leafMayMatch,
+  pointRange,
+  summaryRange,
+  type ValueRange,
+} from './value-ranges.js';
+import type { Value } from './values.js';
 
 function mayMatch(predicate: Predicate, rangeOf: (id: number) => ValueRange | undefined): boolean {
   if ('children' in predicate) {
@@ -57,50 +27,6 @@ function mayMatch(predicate: Predicate, rangeOf: (id: number) => ValueRange | un
   }
   const range = rangeOf(predicate.fieldId);
   return range === undefined || leafMayMatch(predicate, range);
-}
-
-function boundsOf(type: PrimitiveType, lowerBytes?: Uint8Array, upperBytes?: Uint8Array) {
-  // Iceberg Java orders UUIDs as signed halves and Parquet as bytes, so their bounds say nothing.
-  if (type.kind === 'uuid') return {};
-  const lower = lowerBytes && decodeValue(type, lowerBytes);
-  const upper = upperBytes && decodeValue(type, upperBytes);
-  // Old writers let a NaN into the bounds, and then neither one holds.
-  if (Number.isNaN(lower) || Number.isNaN(upper)) return {};
-  const inverted = lower !== undefined && upper !== undefined && compare(lower, upper) > 0;
-  return inverted ? {} : { lower, upper };
-}
-
-export function columnRange(file: ColumnMetrics, fieldId: number, type: PrimitiveType): ValueRange {
-  const values = metricOf(file.valueCounts, fieldId);
-  const nulls = metricOf(file.nullCounts, fieldId);
-  const nans = isFloating(type) ? metricOf(file.nanCounts, fieldId) : 0;
-  const counted = values !== undefined && values > 0;
-  const allNull = counted && nulls === values;
-  // Some writers count only the values that are not null, so a sum is trusted only without bounds.
-  const lowerBytes = metricOf(file.lowerBounds, fieldId);
-  const empty = counted && !lowerBytes && (nulls ?? 0) + (nans ?? 0) === values;
-  const { lower, upper } = boundsOf(type, lowerBytes, metricOf(file.upperBounds, fieldId));
-  const mayHaveNan = nans !== 0 && !(allNull && empty);
-  return { mayHaveNull: nulls !== 0, mayHaveNan, mayHaveValue: !empty, lower, upper };
-}
-
-function summaryRange(summary: PartitionSummary, type: PrimitiveType): ValueRange {
-  const mayHaveNan = isFloating(type) && summary.containsNan !== false;
-  return {
-    mayHaveNull: summary.containsNull,
-    mayHaveNan,
-    // The spec reads missing bounds as "only nulls", but some writers just leave them out.
-    mayHaveValue: true,
-    ...boundsOf(type, summary.lowerBound, summary.upperBound),
-  };
-}
-
-function pointRange(value: Value | null): ValueRange {
-  const mayHaveNan = Number.isNaN(value);
-  if (value === null || mayHaveNan) {
-    return { mayHaveNull: value === null, mayHaveNan, mayHaveValue: false };
-  }
-  return { mayHaveNull: false, mayHaveNan, mayHaveValue: true, lower: value, upper: value };
 }
 
 /** For rows that have one value in each of some columns. Undefined stands for any other column. */
@@ -112,6 +38,13 @@ export function valuesMayMatch(
     const value = valueOf(fieldId);
     return value === undefined ? undefined : pointRange(value);
   });
+}
+
+/** Whether `decodeValue` gives a bound of the first type as the same value of the second. */
+function keepsBounds(from: Type, to: PrimitiveType): boolean {
+  if (from.kind === 'decimal' && to.kind === 'decimal') return from.scale === to.scale;
+  const change = `${from.kind} ${to.kind}`;
+  return from.kind === to.kind || /^(int long|float double|date timestamp(_ns)?)$/.test(change);
 }
 
 /** Each test is false only when no row in the thing tested can match. */
@@ -127,11 +60,24 @@ interface Projection {
   readonly types: readonly PrimitiveType[];
 }
 
-export function prunerFor(table: TableMetadata, filter: Predicate): Pruner {
+/**
+ * `filter` has the types of `table`'s current schema; see `withSchema`. Files' metrics have those
+ * of `snapshot`'s schema or narrower ones, and say nothing of a column that has been replaced since.
+ */
+export function prunerFor(table: TableMetadata, filter: Predicate, snapshot?: Snapshot): Pruner {
+  const written = table.schemas.filter(
+    ({ schemaId }) => snapshot && schemaId === (snapshot.schemaId ?? schemaId),
+  );
+  const wasReplaced = (fieldId: number, type: PrimitiveType) =>
+    written.some((schema) => {
+      const then = columnsById(schema).get(fieldId)?.field.type;
+      return then !== undefined && !keepsBounds(then, type);
+    });
   const columnTypes = new Map<number, PrimitiveType>();
   const predicate = mapLeaves(filter, (leaf) => {
     const column = columnInAnySchema(table, leaf.fieldId);
     if (!column || column.repeated || !isPrimitive(column.field.type)) return ALWAYS;
+    if (wasReplaced(leaf.fieldId, column.field.type)) return ALWAYS;
     // Writers differ on whether a null parent counts among a nested column's nulls.
     if (leaf.op === 'is-null' && column.path.length > 1) return ALWAYS;
     columnTypes.set(leaf.fieldId, column.field.type);

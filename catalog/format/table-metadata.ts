@@ -80,6 +80,18 @@ export function* ancestorsOf(table: TableMetadata, id: bigint | undefined): Gene
   }
 }
 
+/**
+ * The table as a read with `schema` sees it, and never one to commit. Replacing a table can give a
+ * field id another type, so bounds and partition values must be decoded by the schema being read.
+ */
+export function withSchema(table: TableMetadata, { schemaId }: Schema): TableMetadata {
+  if (schemaId === table.currentSchemaId) return table;
+  // `columnInAnySchema` looks from the end, and so finds a dropped column as it was by then.
+  const end = table.schemas.findIndex((schema) => schema.schemaId === schemaId) + 1;
+  const schemas = [...table.schemas.slice(end), ...table.schemas.slice(0, end)];
+  return { ...table, schemas, currentSchemaId: schemaId };
+}
+
 /** A column as the current schema has it or, once dropped, as the newest schema that did. */
 export function columnInAnySchema(table: TableMetadata, fieldId: number): Column | undefined {
   const schemas = [currentSchema(table), ...table.schemas.toReversed()];

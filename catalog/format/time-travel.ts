@@ -3,7 +3,13 @@ import { isInFuture } from './future-times.js';
 import type { Schema } from './schema.js';
 import type { Snapshot } from './snapshot.js';
 import { MAIN_BRANCH } from './snapshot.js';
-import { currentSchema, headOf, schemaById, type TableMetadata } from './table-metadata.js';
+import {
+  currentSchema,
+  headOf,
+  schemaById,
+  type TableMetadata,
+  withSchema,
+} from './table-metadata.js';
 import { parseValueText, valueText } from './value-text.js';
 import { floorDivide } from './values.js';
 
@@ -14,6 +20,8 @@ export interface TableVersion {
   /** Undefined for a table with no snapshot yet. */
   readonly snapshot: Snapshot | undefined;
   readonly schema: Schema;
+  /** What to plan and read this version with. */
+  readonly metadata: TableMetadata;
 }
 
 /** Reads a snapshot id, or else the name of a tag or branch. */
@@ -60,7 +68,7 @@ export function versionOf(table: TableMetadata, tableName: string, asOf?: AsOf):
   if ('ref' in at) {
     const ref = table.refs.get(at.ref);
     if (ref?.type === 'branch' || at.ref === MAIN_BRANCH) {
-      return { snapshot: headOf(table, at.ref), schema: currentSchema(table) };
+      return { snapshot: headOf(table, at.ref), schema: currentSchema(table), metadata: table };
     }
     if (!ref) {
       throw new FirnError(
@@ -83,5 +91,6 @@ export function versionOf(table: TableMetadata, tableName: string, asOf?: AsOf):
   if (!snapshot) {
     throw new FirnError('SNAPSHOT_NOT_FOUND', `Table ${tableName} has no snapshot ${snapshotId}`);
   }
-  return { snapshot, schema: schemaById(table, snapshot.schemaId ?? table.currentSchemaId) };
+  const schema = schemaById(table, snapshot.schemaId ?? table.currentSchemaId);
+  return { snapshot, schema, metadata: withSchema(table, schema) };
 }

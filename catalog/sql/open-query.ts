@@ -36,12 +36,11 @@ const versionFor = ({ table, travel }: TableRead) =>
 
 function planRead(storage: Storage, read: TableRead, filter: Predicate) {
   const { table, travel } = read;
-  const { snapshot } = versionFor(read);
-  if (!travel?.after)
-    return planScan(storage, table.metadata, snapshot, filter, { onlyToRead: true });
+  const { snapshot, metadata } = versionFor(read);
+  if (!travel?.after) return planScan(storage, metadata, snapshot, filter, { onlyToRead: true });
   const after = versionOf(table.metadata, tableNameText(table.name), travel.after).snapshot;
   if (!after) throw new FirnError('SNAPSHOT_NOT_FOUND', 'The table has no snapshot yet');
-  return planAppends(storage, table.metadata, { after: after.snapshotId, upTo: snapshot }, filter);
+  return planAppends(storage, metadata, { after: after.snapshotId, upTo: snapshot }, filter);
 }
 
 /** A table has the reserved columns only in a query that names them, or `*` would show them. */
@@ -103,13 +102,13 @@ export async function openRelations(context: DataContext, query: PlannedQuery, o
       reports.push({ table, filesScanned, filesSkipped, bytesScanned });
       return scan.sql;
     }
-    const { snapshot } = versionFor(relation);
+    const { snapshot, metadata } = versionFor(relation);
     if (relation.kind === 'metadata') {
       const rows = await relation.content.rows(storage, snapshot);
       return `SELECT * FROM memory.${await createTable(engine, fields, rows)}`;
     }
     const plan = await planRead(storage, relation, query.filterOf(relation, fields));
-    const scan = await openScan(context, relation.table.metadata, fields, plan.tasks);
+    const scan = await openScan(context, metadata, fields, plan.tasks);
     opened.push(scan);
     reports.push({
       table: tableNameText(relation.table.name),

@@ -139,8 +139,7 @@ export const readTable = transform({
     });
     if ('open' in range) return externalRows(stage, range, given);
     const { table, after } = range;
-    const { metadata } = table;
-    const { snapshot, schema } = versionOf(metadata, given.table, asOf(given));
+    const { snapshot, schema, metadata } = versionOf(table.metadata, given.table, asOf(given));
     const { fields } = schema;
     stage.readsTables = !given.bookmark;
     if (given.bookmark) stage.bookmarkedTable = table.name;
@@ -166,7 +165,10 @@ export const readTable = transform({
         relation,
         sumOf(tasks, ({ file }) => file.sizeBytes),
       );
-      if (!context.profile && tasks.every(({ deletes }) => deletes.length === 0))
+      if (
+        !context.profile &&
+        tasks.every(({ file, deletes }) => deletes.length === 0 && file.recordCount > 0)
+      )
         context.log.setRows(
           relation,
           sumOf(tasks, ({ file }) => file.recordCount),

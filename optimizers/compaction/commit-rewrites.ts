@@ -6,9 +6,11 @@ import type { Table, Warehouse } from '../../catalog/table/catalog.js';
 import { addSnapshot } from '../../catalog/table/commit/add-snapshot.js';
 import type { Step } from '../../catalog/table/commit/step.js';
 import { commitStep } from '../../catalog/table/commit/transaction.js';
+import { listingsByPath } from '../../catalog/table/scan/listings.js';
 import type { DataContext } from '../../catalog/table/scan/open-scan.js';
 import { planScan, type ScanPlan, type ScanTask } from '../../catalog/table/scan/plan-scan.js';
 import { discardFiles } from '../../catalog/table/write/discard-files.js';
+import { required } from '../../config/errors.js';
 import { carryDeletes } from './carry-deletes.js';
 import { danglingDeletes } from './dangling-deletes.js';
 import { asTask, type RewrittenGroup } from './rewrite-group.js';
@@ -35,6 +37,22 @@ function keepsDeletes(read: ScanTask, now: ScanTask, sameLine: boolean): boolean
   );
 }
 
+/** Each listing as it was read and as it is now. Undefined if a file's listings have changed. */
+function pairListings(read: readonly ScanTask[], now: readonly ScanTask[]) {
+  const paths = new Set(read.map(({ file }) => file.path));
+  const live = listingsByPath(now.filter(({ file }) => paths.has(file.path)));
+  const pairs: { read: ScanTask; now: ScanTask; isOnlyListing: boolean }[] = [];
+  for (const [path, listings] of listingsByPath(read)) {
+    const current = live.get(path);
+    if (current?.length !== listings.length) return undefined;
+    for (const [index, task] of listings.entries()) {
+      const isOnlyListing = listings.length === 1;
+      pairs.push({ read: task, now: required(current[index], 'listing'), isOnlyListing });
+    }
+  }
+  return pairs;
+}
+
 /**
  * Compares states, not histories. Outputs keep the sequence number of the snapshot they were read
  * from, so a later equality delete reaches them just as it reaches their inputs.
@@ -46,21 +64,20 @@ function rebase(read: TableMetadata, table: TableMetadata, now: ScanPlan, group:
     ({ snapshotId, parentSnapshotId }) =>
       [snapshotId, parentSnapshotId].includes(snapshot?.snapshotId),
   );
-  const paths = new Set(group.tasks.map(({ file }) => file.path));
-  const live = new Map(
-    now.tasks.filter(({ file }) => paths.has(file.path)).map((task) => [task.file.path, task]),
-  );
+  const pairs = pairListings(group.tasks, now.tasks);
+  if (!pairs) return undefined;
   const holed: { read: ScanTask; now: ScanTask }[] = [];
-  for (const task of group.tasks) {
-    const current = live.get(task.file.path);
-    if (!current || current.sequenceNumber !== task.sequenceNumber) return undefined;
+  for (const { read: task, now: current, isOnlyListing } of pairs) {
+    if (current.sequenceNumber !== task.sequenceNumber) return undefined;
     if (current.file.firstRowId !== task.file.firstRowId) return undefined;
     if (!keepsDeletes(task, current, sameLine)) return undefined;
     const known = keysOf(task.deletes);
     const fresh = current.deletes.filter(({ file }) => !known.has(fileKey(file)));
     if (fresh.some((entry) => !isPositional(entry) && entry.sequenceNumber <= readAt))
       return undefined;
-    if (fresh.some(isPositional)) holed.push({ read: task, now: current });
+    if (!fresh.some(isPositional)) continue;
+    if (!isOnlyListing) return undefined;
+    holed.push({ read: task, now: current });
   }
   // Rows that move to another partition would leave one delete's reach and enter another's.
   const places = new Set(
@@ -75,13 +92,26 @@ function rebase(read: TableMetadata, table: TableMetadata, now: ScanPlan, group:
   return table.formatVersion === read.formatVersion ? holed : undefined;
 }
 
-/** Replaces the groups' files in one snapshot, holding other writers off while it rebases. */
+/** A position delete that is older than a file's path cannot name it, whatever its bounds say. */
+function withoutOlderPositions(task: ScanTask): ScanTask {
+  const isOlder = (entry: ManifestEntry) =>
+    isPositional(entry) && entry.sequenceNumber <= task.sequenceNumber;
+  return { ...task, deletes: task.deletes.filter((entry) => !isOlder(entry)) };
+}
+
+/**
+ * Replaces the groups' files in one snapshot, holding other writers off while it rebases.
+ * `earlier` are the outcomes of this run's other commits.
+ */
 export async function commitRewrites(
   context: Warehouse & DataContext & { signal: AbortSignal },
   read: Table,
   groups: readonly RewrittenGroup[],
+  earlier: readonly CommitOutcome[] = [],
 ): Promise<CommitOutcome> {
   const { storage, signal } = context;
+  const earlierGroups = earlier.flatMap(({ landed }) => landed);
+  const ownPaths = new Set(earlierGroups.flatMap(({ outputs }) => outputs.map(({ path }) => path)));
   const dataSequenceNumber = headOf(read.metadata)?.sequenceNumber;
   let outcome: CommitOutcome = {
     landed: [],
@@ -106,7 +136,9 @@ export async function commitRewrites(
     const outputs = landed.flatMap((group) => group.outputs);
     const replaced = keysOf(landed.flatMap((group) => group.tasks));
     const remaining = [
-      ...now.tasks.filter(({ file }) => !replaced.has(fileKey(file))),
+      ...now.tasks
+        .filter(({ file }) => !replaced.has(fileKey(file)))
+        .map((task) => (ownPaths.has(task.file.path) ? withoutOlderPositions(task) : task)),
       ...outputs.map((file) => asTask(file, dataSequenceNumber)),
     ];
     const dangling = keysOf(danglingDeletes(table, remaining, now.deleteFiles));

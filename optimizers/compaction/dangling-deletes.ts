@@ -1,8 +1,10 @@
 import { partitionKey } from '../../catalog/format/content-file.js';
 import { isGlobalDelete } from '../../catalog/format/delete-index.js';
+import { keysMayMeet } from '../../catalog/format/equality-reach.js';
 import type { ManifestEntry } from '../../catalog/format/manifest.js';
 import type { TableMetadata } from '../../catalog/format/table-metadata.js';
 import type { ScanTask } from '../../catalog/table/scan/plan-scan.js';
+import { groupBy } from '../../config/collections.js';
 
 /**
  * The delete files that apply to none of `tasks`, which are all the data files of a snapshot.
@@ -15,20 +17,18 @@ export function danglingDeletes(
 ): ManifestEntry[] {
   if (deleteFiles.length === 0) return [];
   const used = new Set(tasks.flatMap(({ deletes }) => deletes));
-  const oldest = new Map<string | number, bigint>();
-  for (const { file, sequenceNumber } of tasks) {
-    for (const scope of [file.specId, partitionKey(file)]) {
-      if (sequenceNumber <= (oldest.get(scope) ?? sequenceNumber))
-        oldest.set(scope, sequenceNumber);
-    }
-  }
-  return deleteFiles.filter((entry) => {
-    const { file, sequenceNumber } = entry;
-    if (file.content !== 'equality-deletes') return !used.has(entry);
-    const specs = table.partitionSpecs.map(({ specId }) => specId);
-    const reached = isGlobalDelete(table, file) ? specs : specs.filter((id) => id !== file.specId);
-    const isOlder = (scope: string | number) =>
-      (oldest.get(scope) ?? sequenceNumber) < sequenceNumber;
-    return ![partitionKey(file), ...reached].some(isOlder);
-  });
+  const byPartition = groupBy(tasks, ({ file }) => partitionKey(file));
+  const bySpec = [...groupBy(tasks, ({ file }) => file.specId)];
+  const mayMeet = keysMayMeet(table);
+  const mayReachByKey = ({ file, sequenceNumber }: ManifestEntry) => {
+    const reached = bySpec.filter(([id]) => isGlobalDelete(table, file) || id !== file.specId);
+    const scopes = [byPartition.get(partitionKey(file)) ?? [], ...reached.map(([, some]) => some)];
+    return scopes.some((scope) =>
+      scope.some((task) => task.sequenceNumber < sequenceNumber && mayMeet(file, task.file)),
+    );
+  };
+  return deleteFiles.filter(
+    (entry) =>
+      !used.has(entry) && !(entry.file.content === 'equality-deletes' && mayReachByKey(entry)),
+  );
 }

@@ -3,8 +3,9 @@ import { storedFields } from '../../catalog/table/rows/row-change.js';
 import { requireReadable } from '../../catalog/table/scan/file-sources.js';
 import { type DataContext, withScan } from '../../catalog/table/scan/open-scan.js';
 import type { ScanTask } from '../../catalog/table/scan/plan-scan.js';
-import { FirnError, hasCode, problemOf } from '../../config/errors.js';
+import { FirnError, problemOf } from '../../config/errors.js';
 import { counted } from '../../config/report.js';
+import { storedRows } from './rewrite-group.js';
 
 /** Data files that a run leaves as they are, and why. */
 export interface Failure {
@@ -33,13 +34,11 @@ export function unsupportedFiles(tasks: readonly ScanTask[]): Failure[] {
   });
 }
 
-/** Decodes every value of a file, and returns the number of its rows. */
-function readWhole(context: DataContext, table: TableMetadata, task: ScanTask): Promise<number> {
-  return withScan(context, table, storedFields(table), [task], async (sql) => {
-    const [[rows] = []] = await context.engine.rows(
-      `SELECT count(*), max(hash(COLUMNS(*))) FROM (${sql})`,
-    );
-    return Number(rows);
+/** Decodes every value of a file, and throws whatever its rewrite would. */
+function readWhole(context: DataContext, table: TableMetadata, task: ScanTask): Promise<void> {
+  return withScan(context, table, storedFields(table), [task], async (sql, sources) => {
+    storedRows(task, sources);
+    await context.engine.rows(`SELECT max(hash(COLUMNS(*))) FROM (${sql})`);
   });
 }
 
@@ -55,14 +54,11 @@ export async function findFailures(
 ): Promise<Failure[]> {
   const failures: Failure[] = [];
   for (const task of tasks) {
-    const paths = [task.file.path];
     try {
-      const rows = await readWhole(context, table, task);
-      const isMiscounted = task.deletes.length === 0 && rows !== task.file.recordCount;
-      if (isMiscounted && hasCode(error, 'VERIFICATION_FAILED')) failures.push({ paths, error });
+      await readWhole(context, table, task);
     } catch (own) {
       context.engine.signal.throwIfAborted();
-      failures.push({ paths, error: own });
+      failures.push({ paths: [task.file.path], error: own });
     }
   }
   return failures.length > 0 ? failures : [{ paths: pathsOf(tasks), error }];

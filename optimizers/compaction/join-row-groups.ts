@@ -124,7 +124,9 @@ export async function joinRowGroups(
   const local = await context.storage.localize(files.map(({ path }) => path));
   try {
     const [first, ...others] = files.map(({ path }, i) => openParquet(local.paths[i] ?? '', path));
-    if (!first) return undefined;
+    const isCounted = ({ groups }: ParquetInput, index: number) =>
+      sumOf(groups, (group) => group.integer(GROUP.rows) ?? 0) === files[index]?.recordCount;
+    if (!first || ![first, ...others].every(isCounted)) return undefined;
     const filtered = bloomColumns(table, currentSchema(table).fields);
     const leafIds = parquet.leafIdsOf(first.footer);
     const wantsFilter = (leaf: number) =>

@@ -1,4 +1,4 @@
-import { columnRange } from '../../catalog/format/pruning.js';
+import { columnRange } from '../../catalog/format/value-ranges.js';
 import type { SortField } from '../../catalog/format/sort-order.js';
 import { columnInAnySchema, type TableMetadata } from '../../catalog/format/table-metadata.js';
 import { isPrimitive } from '../../catalog/format/types.js';

@@ -1,6 +1,7 @@
 import { decodeManifest, encodeManifest, manifestSpecId } from '../../catalog/format/manifest.js';
 import { parseTableMetadata } from '../../catalog/format/table-metadata-json.js';
 import { headOf, type TableMetadata } from '../../catalog/format/table-metadata.js';
+import { listingsByPath } from '../../catalog/table/scan/listings.js';
 import type { DataContext } from '../../catalog/table/scan/open-scan.js';
 import { planScan } from '../../catalog/table/scan/plan-scan.js';
 import type { ContentFile } from '../../catalog/format/content-file.js';
@@ -58,15 +59,10 @@ export function partOf(
 export async function performPart(context: DataContext, part: Part): Promise<string> {
   const { metadataLocation, paths, options, targetBytes } = part;
   const table = parseTableMetadata(await context.storage.read(metadataLocation), metadataLocation);
-  const all = new Map(
-    (await planScan(context.storage, table, headOf(table))).tasks.map((task) => [
-      task.file.path,
-      task,
-    ]),
-  );
+  const all = listingsByPath((await planScan(context.storage, table, headOf(table))).tasks);
   const [placed] = part.place ? decoded(table, part.place) : [];
   const group = {
-    tasks: paths.map((path) => required(all.get(path), path)),
+    tasks: [...new Set(paths)].flatMap((path) => required(all.get(path), path)),
     place: placed && { specId: placed.specId, partition: placed.partition },
   };
   const { outputs, joined } = await rewriteGroup(context, table, group, {

@@ -1,6 +1,7 @@
 import type { Engine } from '../../catalog/engine/engine.js';
 import { partitionKey } from '../../catalog/format/content-file.js';
 import { headOf } from '../../catalog/format/table-metadata.js';
+import { listingsByPath } from '../../catalog/table/scan/listings.js';
 import { planScan, type ScanTask } from '../../catalog/table/scan/plan-scan.js';
 import { hasCode } from '../../config/errors.js';
 import { counted } from '../../config/report.js';
@@ -41,7 +42,7 @@ async function runPass(context: OptimizerContext, engine: Engine, pass: Compacti
   let [committedAtMs, done] = [Date.now(), 0];
   const commit = async () => {
     committedAtMs = Date.now();
-    result.outcomes.push(await commitRewrites(data, table, finished.splice(0)));
+    result.outcomes.push(await commitRewrites(data, table, finished.splice(0), result.outcomes));
   };
   const onRewritten = async (group: RewrittenGroup) => {
     finished.push(group);
@@ -91,7 +92,9 @@ async function nextPass(context: OptimizerContext, last: CompactionPlan, result:
     ...outputs.map(({ path }) => path),
   ]);
   const now = await planScan(context.storage, metadata, headOf(metadata));
-  const tasks = now.tasks.filter((task) => known.has(task.file.path) && isTouched(task));
+  const tasks = [...listingsByPath(now.tasks.filter(({ file }) => known.has(file.path))).values()]
+    .filter((listings) => listings.some(isTouched))
+    .flat();
   const rules: CompactionRules = {
     ...last.rules,
     minInputFiles: 2,

@@ -1,5 +1,6 @@
 import { partitionKey } from '../../catalog/format/content-file.js';
 import type { TableMetadata } from '../../catalog/format/table-metadata.js';
+import { listingsByPath } from '../../catalog/table/scan/listings.js';
 import type { ScanTask } from '../../catalog/table/scan/plan-scan.js';
 import { fillBins, SMALL } from '../../catalog/table/write/target-size.js';
 import { groupBy, packBy } from '../../config/collections.js';
@@ -63,7 +64,12 @@ export function planGroups(
   tasks: readonly ScanTask[],
   rules: CompactionRules,
 ): FileGroup[] {
-  const placed = tasks.toSorted(byAge).map((task) => ({
+  // A file's oldest listing, which has the most deletes, stands for them all.
+  const listings = listingsByPath(tasks);
+  const withAllListings = (some: readonly ScanTask[]) =>
+    some.flatMap(({ file }) => listings.get(file.path) ?? []);
+  const files = [...listings.values()].map(([oldest]) => oldest);
+  const placed = files.sort(byAge).map((task) => ({
     task,
     place: rules.oldSpecs === 'keep' ? task.file : outputPlace(table, task.file),
   }));
@@ -88,5 +94,5 @@ export function planGroups(
   return [
     ...packBy(moving, limit, ({ file }) => file.sizeBytes).map((pack) => ({ tasks: pack })),
     ...groups.sort((a, b) => bytesOf(b.tasks) - bytesOf(a.tasks)),
-  ];
+  ].map((group) => ({ ...group, tasks: withAllListings(group.tasks) }));
 }

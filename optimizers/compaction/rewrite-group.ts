@@ -1,13 +1,15 @@
 import type { ContentFile } from '../../catalog/format/content-file.js';
 import type { TableMetadata } from '../../catalog/format/table-metadata.js';
 import { columnList, storedFields } from '../../catalog/table/rows/row-change.js';
+import type { FileSources } from '../../catalog/table/scan/file-sources.js';
+import { requireOnePartitionEach } from '../../catalog/table/scan/listings.js';
 import { type DataContext, withScan } from '../../catalog/table/scan/open-scan.js';
 import type { ScanTask } from '../../catalog/table/scan/plan-scan.js';
 import { discardFiles } from '../../catalog/table/write/discard-files.js';
 import { orderBySql } from '../../catalog/table/write/expressions.js';
 import { tableOrder, writeFiles } from '../../catalog/table/write/write-files.js';
 import { sumOf } from '../../config/collections.js';
-import { FirnError } from '../../config/errors.js';
+import { FirnError, required } from '../../config/errors.js';
 import { type Clustering, newLayerMark } from './clustering.js';
 import { bytesOf } from './file-sizes.js';
 import { joinRowGroups } from './join-row-groups.js';
@@ -37,6 +39,16 @@ export const asTask = (file: ContentFile, sequenceNumber = 0n): ScanTask => ({
   deletes: [],
 });
 
+/** A manifest's count may be wrong. If its size is wrong too, the file has been overwritten. */
+export function storedRows({ file }: ScanTask, sources: FileSources['sources']): number {
+  const { rowCount, sizeBytes } = required(sources.get(file.path), 'file source');
+  const isMiscounted = file.recordCount > 0 && rowCount !== file.recordCount;
+  if (!isMiscounted || sizeBytes === file.sizeBytes) return rowCount;
+  const found = `${file.path} has ${rowCount} rows in ${sizeBytes} bytes`;
+  const problem = `${found}, but was committed with ${file.recordCount} in ${file.sizeBytes}`;
+  throw new FirnError('VERIFICATION_FAILED', problem);
+}
+
 async function decodeAndWrite(
   context: DataContext,
   table: TableMetadata,
@@ -45,8 +57,8 @@ async function decodeAndWrite(
 ) {
   const { engine } = context;
   const fields = storedFields(table);
-  const rowCount = rowsOf(tasks.map(({ file }) => file));
-  return withScan(context, table, fields, tasks, async (sql) => {
+  return withScan(context, table, fields, tasks, async (sql, sources) => {
+    const rowCount = sumOf(tasks, (task) => storedRows(task, sources));
     const deleted = tasks.some(({ deletes }) => deletes.length > 0);
     const [[live] = []] = deleted
       ? await engine.rows(`SELECT count(*) FROM (${sql})`)
@@ -89,6 +101,7 @@ export async function rewriteGroup(
   settings: RewriteSettings,
 ): Promise<RewrittenGroup> {
   const { tasks, place } = group;
+  requireOnePartitionEach(tasks);
   const inputs = tasks.map(({ file }) => file);
   const mayJoin = place && !settings.clustering && !settings.rewriteRows;
   const joined = mayJoin ? await joinRowGroups(context, table, tasks, place) : undefined;
@@ -99,7 +112,7 @@ export async function rewriteGroup(
   const source = `${inputs[0]?.path} and ${inputs.length - 1} other files`;
   try {
     if (rowsOf(outputs) !== expectedRows) {
-      const problem = `${source} hold ${rowsOf(outputs)} rows, but their manifests count ${expectedRows}`;
+      const problem = `The rewrite of ${source} has ${rowsOf(outputs)} of their ${expectedRows} rows`;
       throw new FirnError('VERIFICATION_FAILED', problem);
     }
     if (settings.checksum) {

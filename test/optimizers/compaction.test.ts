@@ -188,7 +188,7 @@ test('row lineage outlasts an upgrade, a sort and a manifest rewrite', async () 
   expect([await countFiles(warehouse), await lineage()]).toEqual([1, before]);
 });
 
-test('a file that does not hold the rows its manifest counts is not replaced, but other groups are', async () => {
+test('a file that is not the one its manifest describes is not replaced, but other groups are', async () => {
   const warehouse = await TestWarehouse.with(
     'id int, p int',
     { partitionBy: ['p'] },
@@ -198,12 +198,12 @@ test('a file that does not hold the rows its manifest counts is not replaced, bu
   await warehouse.commit((attempt) =>
     addSnapshot(attempt, {
       operation: 'replace',
-      added: [{ ...file, recordCount: 3 }],
+      added: [{ ...file, recordCount: 3, sizeBytes: file.sizeBytes + 1 }],
       removes: ({ path }) => path === file.path,
     }),
   );
   await expect(warehouse.optimize('compaction')).rejects.toMatchObject(
-    coded('VERIFICATION_FAILED', 'hold 4 rows, but their manifests count 5'),
+    coded('VERIFICATION_FAILED', `${file.path} has 2 rows`),
   );
   expect([await countFiles(warehouse), await warehouse.ids()]).toEqual([3, range(0, 8)]);
 });

@@ -13,10 +13,10 @@ import {
   printNameMapping,
 } from '../../format/name-mapping.js';
 import { type ParquetFooter, parseParquetFooter } from '../../format/parquet-footer.js';
-import { NO_ID } from '../../format/parquet-schema.js';
+import { NO_ID, storedLeaves } from '../../format/parquet-schema.js';
 import { type Column, columnsById, findColumn, listColumns } from '../../format/schema.js';
 import { currentSchema, defaultSpec, type TableMetadata } from '../../format/table-metadata.js';
-import { canReadAs, isPrimitive, typeText } from '../../format/types.js';
+import { isPrimitive, typeText } from '../../format/types.js';
 import { parseValueText } from '../../format/value-text.js';
 import type { Value } from '../../format/values.js';
 import { filesAt } from '../../storage/files-at.js';
@@ -29,6 +29,7 @@ import type { PendingWrite } from '../rows/row-change.js';
 import { type DataContext, withScan } from '../scan/open-scan.js';
 import { planScan } from '../scan/plan-scan.js';
 import { termOf } from '../write/expressions.js';
+import { isPortable, storedTypeText } from './portable-types.js';
 
 /** The table with a name mapping that knows its current columns. */
 function withMapping(table: TableMetadata): TableMetadata {
@@ -40,14 +41,20 @@ function withMapping(table: TableMetadata): TableMetadata {
 function requireSameColumns(table: TableMetadata, footer: ParquetFooter, location: string): void {
   const schema = currentSchema(table);
   const mismatch = (what: string) => new FirnError('SCHEMA_MISMATCH', `${location} ${what}`);
+  const nodes = new Map(storedLeaves(footer).map(({ column, node }) => [column.field, node]));
   for (const { field, name } of listColumns(footer.fields)) {
     const wanted = columnsById(schema).get(field.id)?.field.type;
     const namesake = findColumn(schema, name)?.field.id ?? field.id;
     if (!wanted) throw mismatch(`has a column ${name}, which the table lacks`);
     if (namesake !== field.id)
       throw mismatch(`gives ${name} the field id ${field.id}, not ${namesake}`);
-    const leaves = isPrimitive(field.type) && isPrimitive(wanted);
-    if (leaves ? !canReadAs(field.type, wanted) : field.type.kind !== wanted.kind) {
+    const node = nodes.get(field);
+    if (node && isPrimitive(field.type) && isPrimitive(wanted)) {
+      if (isPortable(node, field.type, wanted, table.formatVersion)) continue;
+      const types = `${storedTypeText(node, field.type)}, not ${typeText(wanted)}`;
+      throw mismatch(`stores ${name} as ${types}; load it instead`);
+    }
+    if (field.type.kind !== wanted.kind) {
       throw mismatch(`stores ${name} as ${typeText(field.type)}, not ${typeText(wanted)}`);
     }
   }

@@ -1,5 +1,5 @@
 import { sumOf } from '../../../config/collections.js';
-import { FirnError } from '../../../config/errors.js';
+import { FirnError, required } from '../../../config/errors.js';
 import { quoteIdentifier } from '../../engine/sql-text.js';
 import { type ContentFile, fileKey } from '../../format/content-file.js';
 import { onlyTarget } from '../../format/delete-index.js';
@@ -13,11 +13,13 @@ import type { Field } from '../../format/types.js';
 import type { Table } from '../catalog.js';
 import { addSnapshot, parentOf, type SnapshotOptions } from '../commit/add-snapshot.js';
 import type { Attempt, Step } from '../commit/step.js';
+import { listedAmong, listingsByPath } from '../scan/listings.js';
 import { type DataContext, withScan } from '../scan/open-scan.js';
 import { planScan, type ScanTask } from '../scan/plan-scan.js';
 import { discardFiles } from '../write/discard-files.js';
 import { tableOrder, writeFiles } from '../write/write-files.js';
 import { writePositionDeletes } from './position-deletes.js';
+import { requireNoConflict, type RowCommand } from './row-conflicts.js';
 
 /** A change that is written and waits to be committed. */
 export interface PendingWrite {
@@ -30,7 +32,7 @@ export interface PendingWrite {
 /** Takes some rows out of a table and puts others in. */
 export interface RowChange {
   /** Which of the table's `write.<command>.*` properties apply. */
-  readonly command: 'delete' | 'update' | 'merge' | 'overwrite';
+  readonly command: RowCommand;
   /** Holds of every row that may be taken out. */
   readonly predicate: Predicate;
   /** Where a file's partition alone decides: all of its rows go, or none. */
@@ -61,44 +63,16 @@ async function candidatesOf(
   return tasks.filter(({ file }) => change.decides?.(file) !== false);
 }
 
-/**
- * Compares the table now with the table as read, so it needs no history. Files that the change
- * touches must be exactly as they were. For serializable isolation, no row that it could have
- * matched may have come, by a new file or by a delete that went.
- */
-function requireNoConflict(
-  { table, tableName }: Attempt,
-  command: RowChange['command'],
-  tasks: Record<'read' | 'touched' | 'now', readonly ScanTask[]>,
-): void {
-  const index = (some: readonly ScanTask[]) =>
-    new Map(
-      some.map(({ file, deletes }) => [file.path, deletes.map((each) => fileKey(each.file))]),
-    );
-  const [read, now] = [index(tasks.read), index(tasks.now)];
-  const covers = (all: string[] | undefined, some: string[] | undefined) =>
-    all !== undefined && some !== undefined && new Set([...all, ...some]).size === all.length;
-  const conflict = (what: string) =>
-    new FirnError('CONCURRENT_CHANGE', `Another writer ${what} of ${tableName} meanwhile`);
-
-  for (const { file } of tasks.touched) {
-    const [before, after] = [read.get(file.path), now.get(file.path)];
-    if (!covers(before, after) || !covers(after, before)) throw conflict(`changed ${file.path}`);
-  }
-  const levels = ['serializable', 'snapshot'] as const;
-  if (choiceProperty(table, `write.${command}.isolation-level`, levels) === 'snapshot') return;
-  for (const [path, deletes] of now) {
-    if (!covers(deletes, read.get(path))) throw conflict(`added rows that may match to ${path}`);
-  }
-}
-
 function mergesOnRead(table: TableMetadata, { command }: RowChange): boolean {
   const modes = ['copy-on-write', 'merge-on-read'] as const;
   const key = `write.${command === 'overwrite' ? 'delete' : command}.mode`;
   return table.formatVersion > 1 && choiceProperty(table, key, modes) === 'merge-on-read';
 }
 
-/** Finds the rows that go. Returns the name of a table of them, and their count in each file. */
+/**
+ * Finds the rows that go, in a table that `matched` names. `partly` holds the listings of each
+ * file that has other rows too, going by the files themselves and not by the manifests' counts.
+ */
 async function findMatches(
   context: DataContext,
   table: TableMetadata,
@@ -109,25 +83,33 @@ async function findMatches(
   const matched = engine.uniqueName('matched');
   const fields = [...storedFields(table), FILE_PATH, ROW_POSITION];
   const kept = change.readsRows ? '*' : '_file, _pos';
-  await withScan(context, table, fields, tasks, (rows) =>
-    engine.run(`CREATE TABLE ${matched} AS SELECT ${kept} FROM (${change.matching(rows)})`),
-  );
+  const sources = await withScan(context, table, fields, tasks, async (rows, opened) => {
+    await engine.run(`CREATE TABLE ${matched} AS SELECT ${kept} FROM (${change.matching(rows)})`);
+    return opened;
+  });
+  const listings = listingsByPath(tasks);
   const counts = await engine.rows(`SELECT _file, count(*) FROM ${matched} GROUP BY _file`);
-  return { matched, counts: new Map(counts.map(([path, count]) => [path, Number(count)])) };
+  const hits = counts.map(([path, count]) => {
+    const listed = required(listings.get(String(path)), 'matched file');
+    const { rowCount } = required(sources.get(String(path)), 'file source');
+    return { listed, count: Number(count), whole: Number(count) === rowCount * listed.length };
+  });
+  return {
+    matched,
+    rowCount: sumOf(hits, ({ count }) => count),
+    wholly: hits.filter(({ whole }) => whole).flatMap(({ listed }) => listed),
+    partly: hits.filter(({ whole }) => !whole).map(({ listed }) => listed),
+  };
 }
 
-/** A file's count of records includes those that delete files have taken out. */
-async function deletedRowsIn(
-  context: DataContext,
-  table: TableMetadata,
-  tasks: readonly ScanTask[],
-) {
-  const thinned = tasks.filter(({ deletes }) => deletes.length > 0);
-  if (thinned.length === 0) return 0;
-  const [[live] = []] = await withScan(context, table, [ROW_POSITION], thinned, (rows) =>
+/** For the report alone. A file is opened only if it has deletes, or its manifest has no count. */
+async function liveRowsIn(context: DataContext, table: TableMetadata, tasks: readonly ScanTask[]) {
+  const isCounted = ({ file, deletes }: ScanTask) => deletes.length === 0 && file.recordCount > 0;
+  const uncounted = tasks.filter((task) => !isCounted(task));
+  const [[live] = []] = await withScan(context, table, [ROW_POSITION], uncounted, (rows) =>
     context.engine.rows(`SELECT count(*) FROM (${rows})`),
   );
-  return sumOf(thinned, ({ file }) => file.recordCount) - Number(live);
+  return sumOf(tasks.filter(isCounted), ({ file }) => file.recordCount) + Number(live);
 }
 
 /** Rewrites files without their matched rows. */
@@ -161,16 +143,21 @@ export async function changeRows(
     change,
     options.branch,
   );
-  const decided = new Set(read.filter(({ file }) => change.decides?.(file)));
-  const undecided = read.filter((task) => !decided.has(task));
-  const { matched, counts } = await findMatches(context, table, undecided, change);
-  const countOf = (task: ScanTask) =>
-    decided.has(task) ? task.file.recordCount : (counts.get(task.file.path) ?? 0);
-  const touched = read.filter((task) => countOf(task) > 0);
-  const partly = touched.filter((task) => countOf(task) < task.file.recordCount);
-  const marked = new Set(mergesOnRead(table, change) ? partly : []);
-
-  const rowsRemoved = sumOf(touched, countOf) - (await deletedRowsIn(context, table, [...decided]));
+  const decided = read.filter(({ file }) => change.decides?.(file));
+  const undecided = read.filter(({ file }) => !change.decides?.(file));
+  const { matched, rowCount, wholly, partly } = await findMatches(
+    context,
+    table,
+    undecided,
+    change,
+  );
+  // A position names a row of every listing, whichever of them it is still live in.
+  const marks = (listed: readonly ScanTask[]) => listed.length === 1 && mergesOnRead(table, change);
+  const marked = partly.filter(marks).flat();
+  const rewritten = partly.filter((listed) => !marks(listed)).flat();
+  const gone = [...decided, ...wholly, ...rewritten];
+  const touched = [...gone, ...marked];
+  const rowsRemoved = rowCount + (await liveRowsIn(context, table, decided));
 
   const written: ContentFile[] = [];
   let replaced: readonly ContentFile[] = [];
@@ -178,13 +165,14 @@ export async function changeRows(
   try {
     written.push(...((await change.write?.(matched)) ?? []));
     rowsAdded = sumOf(written, (file) => file.recordCount);
-    if (marked.size > 0) {
+    if (marked.length > 0) {
       const positions = `SELECT _file AS file_path, _pos AS pos FROM ${matched}`;
-      const deletes = await writePositionDeletes(context, table, partly, positions);
+      const deletes = await writePositionDeletes(context, table, marked, positions);
       written.push(...deletes.added);
       replaced = deletes.replaced;
-    } else if (partly.length > 0) {
-      written.push(...(await writeSurvivors(context, table, partly, matched)));
+    }
+    if (rewritten.length > 0) {
+      written.push(...(await writeSurvivors(context, table, rewritten, matched)));
     }
     await engine.dropTable(matched);
   } catch (error) {
@@ -195,16 +183,17 @@ export async function changeRows(
     throw error;
   }
 
-  const gone = touched.filter((task) => !marked.has(task)).map(({ file }) => file);
-  const goneKeys = new Set([...gone, ...replaced].map(fileKey));
+  const isGone = listedAmong(gone);
+  const gonePaths = new Set(gone.map(({ file }) => file.path));
+  const replacedKeys = new Set(replaced.map(fileKey));
   const removes = (file: ContentFile) =>
-    goneKeys.has(fileKey(file)) || goneKeys.has(onlyTarget(file) ?? '');
+    isGone(file) || replacedKeys.has(fileKey(file)) || gonePaths.has(onlyTarget(file) ?? '');
   const addsData = written.some(({ content }) => content === 'data');
   const operation: Operation = touched.length === 0 ? 'append' : addsData ? 'overwrite' : 'delete';
   const step: Step = async (attempt) => {
     const now = await candidatesOf(attempt, change, options.branch);
     requireNoConflict(attempt, change.command, { read, touched, now });
-    if (marked.size > 0 && attempt.table.formatVersion !== table.formatVersion) {
+    if (marked.length > 0 && attempt.table.formatVersion !== table.formatVersion) {
       throw new FirnError('CONCURRENT_CHANGE', `${attempt.tableName} was upgraded meanwhile`);
     }
     if (touched.length + written.length === 0) return [];

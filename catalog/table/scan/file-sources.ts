@@ -1,4 +1,4 @@
-import { rmSync } from 'node:fs';
+import { rmSync, statSync } from 'node:fs';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { FirnError } from '../../../config/errors.js';
 import type { Engine } from '../../engine/engine.js';
@@ -68,7 +68,8 @@ export async function openSources(
         throw unreadable('file', location, cause);
       });
       if (source.path !== stored) converted.push(source.path);
-      sources.set(location, source);
+      const sizeBytes = path === stored ? source.sizeBytes : statSync(stored).size;
+      sources.set(location, { ...source, sizeBytes });
     }
   } catch (error) {
     release();

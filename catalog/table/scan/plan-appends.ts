@@ -51,7 +51,7 @@ export async function planAppends(
       }
     }
   }
-  const pruner = prunerFor(table, filter);
+  const pruner = prunerFor(table, filter, upTo);
   const tasks = appended.filter(({ file }) => pruner.keepsFile(file));
   return { tasks, deleteFiles: [], skippedFiles: appended.length - tasks.length };
 }

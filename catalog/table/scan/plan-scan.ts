@@ -41,10 +41,10 @@ export async function planScan(
   filter: Predicate = ALWAYS,
   { onlyToRead = false } = {},
 ): Promise<ScanPlan> {
-  const pruner = prunerFor(table, filter);
+  const pruner = prunerFor(table, filter, snapshot);
   const manifests = snapshot ? await readManifestList(storage, snapshot) : [];
-  const entriesOf = onlyToRead ? entriesToRead : wholeEntries;
-  const read = async (manifest: ManifestFile) => {
+  const read = async (manifest: ManifestFile, bare: boolean) => {
+    const entriesOf = bare ? entriesToRead : wholeEntries;
     const { counts, content } = manifest;
     const { kept, skipped } =
       counts && !pruner.keepsManifest(manifest)
@@ -56,7 +56,16 @@ export async function planScan(
       skippedFiles: content === 'data' ? skipped : 0,
     };
   };
-  const parts = await mapParallel(manifests.filter(mayHaveLiveFiles), PARALLEL_READS, read);
+  const readAll = (content: ManifestFile['content'], bare: boolean) => {
+    const live = manifests.filter((each) => each.content === content && mayHaveLiveFiles(each));
+    return mapParallel(live, PARALLEL_READS, (manifest) => read(manifest, bare));
+  };
+  const deleteParts = await readAll('deletes', onlyToRead);
+  // An equality delete is kept from data files by their statistics.
+  const byKey = deleteParts.some((part) =>
+    part.deleteFiles.some(({ file }) => file.content === 'equality-deletes'),
+  );
+  const parts = [...(await readAll('data', onlyToRead && !byKey)), ...deleteParts];
 
   const deleteFiles = parts.flatMap((part) => part.deleteFiles);
   const deletesFor = indexDeletes(table, deleteFiles);
