@@ -101,17 +101,15 @@ function withoutOlderPositions(task: ScanTask): ScanTask {
 
 /**
  * Replaces the groups' files in one snapshot, holding other writers off while it rebases.
- * `earlier` are the outcomes of this run's other commits.
+ * `ownPaths` are all files written from `read`, whichever commit brings them in.
  */
 export async function commitRewrites(
   context: Warehouse & DataContext & { signal: AbortSignal },
   read: Table,
   groups: readonly RewrittenGroup[],
-  earlier: readonly CommitOutcome[] = [],
+  ownPaths: ReadonlySet<string>,
 ): Promise<CommitOutcome> {
   const { storage, signal } = context;
-  const earlierGroups = earlier.flatMap(({ landed }) => landed);
-  const ownPaths = new Set(earlierGroups.flatMap(({ outputs }) => outputs.map(({ path }) => path)));
   const dataSequenceNumber = headOf(read.metadata)?.sequenceNumber;
   let outcome: CommitOutcome = {
     landed: [],

@@ -39,13 +39,15 @@ async function runPass(context: OptimizerContext, engine: Engine, pass: Compacti
   const everyMs = parseDuration(options.commitEvery ?? '30s');
   const result: PassResult = { outcomes: [], failures: [] };
   const finished: RewrittenGroup[] = [];
+  const written = new Set<string>();
   let [committedAtMs, done] = [Date.now(), 0];
   const commit = async () => {
     committedAtMs = Date.now();
-    result.outcomes.push(await commitRewrites(data, table, finished.splice(0), result.outcomes));
+    result.outcomes.push(await commitRewrites(data, table, finished.splice(0), written));
   };
   const onRewritten = async (group: RewrittenGroup) => {
     finished.push(group);
+    for (const { path } of group.outputs) written.add(path);
     context.progress(`Rewrote ${++done} of ${counted(groups.length, 'group')}`);
     if (Date.now() - committedAtMs >= everyMs) await commit();
   };

@@ -19,7 +19,7 @@ async function fileOf(warehouse: TestWarehouse, sql: string, name = 'lake/rows.p
 
 function arrowFileOf(
   warehouse: TestWarehouse,
-  columns: Record<string, arrow.Vector>,
+  columns: Record<string, arrow.Vector<arrow.DataType>>,
   required: string[] = [],
 ) {
   const fields = Object.entries(columns).map(
