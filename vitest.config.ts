@@ -25,7 +25,7 @@ export default defineConfig({
         test: {
           name: 'postgres',
           include: [
-            'test/src/{access,definitions,purges,rest-catalog,run-access,scheduler,triggers,workflows}.test.ts',
+            'test/src/{access,clock,definitions,isolation,policies,purges,rest-catalog,run-access,scheduler,triggers,workflows}.test.ts',
             'test/jobs/bookmarks.test.ts',
             'test/catalog/table/commits.test.ts',
           ],

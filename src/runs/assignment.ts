@@ -29,10 +29,12 @@ interface Parts {
 
 /** No other run has an uncommitted file that is older. A stream has none from before its last batch. */
 async function writingSinceMs(db: Db, run: RunRow): Promise<number | undefined> {
+  const task = taskOf(run);
+  const isInSharedPath = 'options' in task && 'extraLocations' in task.options;
   const mayWriteHere = (other: RunRow) =>
     other.id !== run.id &&
     other.kind !== 'workflow' &&
-    [null, run.table_id].includes(other.table_id);
+    (isInSharedPath || [null, run.table_id].includes(other.table_id));
   const times: number[] = [];
   for (const { id, target, started_at_ms: startedAtMs } of (await workingRuns(db)).filter(
     mayWriteHere,

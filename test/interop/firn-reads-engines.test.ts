@@ -1,8 +1,8 @@
-import { existsSync } from 'node:fs';
+import { existsSync, utimesSync } from 'node:fs';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import type { FileJson, SnapshotJson } from '../../src/api/native/table-json.js';
 import { TestDaemon } from '../support/daemon.js';
-import { filesUnder, pathOf } from '../support/scratch.js';
+import { filesUnder, pathOf, writeAt } from '../support/scratch.js';
 import { copyTable, corpusTables } from './corpus.js';
 import { Peer } from './peers/peer.js';
 
@@ -105,6 +105,63 @@ test('DuckDB lists, creates, inserts and deletes', async () => {
   expect(await firnRows('ns.duck')).toEqual(rows);
   await shrink('ns.duck', 1);
   expect(await duckdb('SELECT * FROM firn.ns.duck')).toEqual(rows);
+});
+
+test("a table that PyIceberg's own catalog still writes to is reported, and loses no file", async () => {
+  const folder = daemon.dir.at('pyiceberg');
+  const python = (code: string) =>
+    peer.python<string>(
+      `
+    import os
+    from pyiceberg.catalog.sql import SqlCatalog
+    os.makedirs(folder, exist_ok=True)
+    old = SqlCatalog("old", uri=f"sqlite:///{folder}/catalog.db", warehouse=f"file://{folder}")
+    old.create_namespace_if_not_exists("db")
+    table = old.create_table_if_not_exists("db.t", pa.schema([("id", pa.int64())]))
+    ${code}`,
+      { folder },
+    );
+  const append = (id: number) =>
+    python(`table.append(pa.table({"id": [${id}]})); result = table.metadata_location`);
+  const first = await append(1);
+  await append(2);
+  const { stdout, stderr } = await daemon.firn('table', 'register', 'ns.forked', first);
+  expect(stdout + stderr).toContain('ns.forked has diverged');
+  await daemon.write('ns.forked', 'SELECT 3::BIGINT AS id');
+  for (const args of [['orphans', '--force'], ['retention']]) {
+    const run = await daemon.attempt(
+      'optimizer',
+      'run',
+      'ns.forked',
+      ...args,
+      '--older-than',
+      '0s',
+    );
+    expect(run.stderr).toContain('firn table reconcile');
+  }
+  expect((await daemon.firn('table', 'health', 'ns.forked')).stdout).toContain('has diverged');
+  expect(await python('result = sorted(table.scan().to_arrow()["id"].to_pylist())')).toEqual([
+    1, 2,
+  ]);
+});
+
+test('orphan removal takes the files that Spark would, and no others', async () => {
+  const shared = daemon.dir.at('shared-data');
+  await peer.spark(
+    `CREATE TABLE firn.ns.strays (id INT, _p INT) PARTITIONED BY (_p) TBLPROPERTIES ('write.data.path' = '${shared}')`,
+    'INSERT INTO firn.ns.strays VALUES (1, 1)',
+  );
+  const folder = pathOf((await daemon.table('ns.strays')).location);
+  const names = ['_checkpoints/0', '_delta_log/0.json', '.hoodie/x', 'data/a', 'data/_p=1/b'];
+  const planted = [...names.map((name) => `${folder}/${name}`), `${shared}/of-another-table`];
+  for (const path of planted) utimesSync(writeAt(path, ''), 1e9, 1e9);
+  const bySpark = await peer.spark(
+    "CALL firn.system.remove_orphan_files(table => 'ns.strays', dry_run => true)",
+  );
+  await daemon.firn('optimizer', 'run', 'ns.strays', 'orphans');
+  const taken = planted.filter((path) => !existsSync(path));
+  expect(taken).toHaveLength(2);
+  expect(planted.filter((path) => JSON.stringify(bySpark).includes(path))).toEqual(taken);
 });
 
 test('a table that Spark created elsewhere registers by its folder', async () => {

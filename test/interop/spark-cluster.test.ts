@@ -63,6 +63,8 @@ test('a compaction above its size goes to the cluster, and gives the rows of the
         'sort',
         '--columns',
         `"it's" desc`,
+        '--where',
+        `"p" >= 0 AND id < 1e9 AND note <> 'it''s \\'`,
         '--spark-above',
         size,
       )

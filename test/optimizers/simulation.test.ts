@@ -3,7 +3,7 @@ import type { Warehouse } from '../../catalog/table/catalog.js';
 import { FirnError } from '../../config/errors.js';
 import type { OptimizerKind } from '../../optimizers/option-list.js';
 import { Random, seedsToRun } from '../support/random.js';
-import { actorView, Crash, type Fault, interleave } from '../support/simulation.js';
+import { actorView, type Fault, interleave, tolerate } from '../support/simulation.js';
 import { idRows, MERGE_ON_READ, range, T, TestWarehouse } from '../support/warehouse.js';
 
 const OPTIMIZERS: readonly [OptimizerKind, object][] = [
@@ -64,15 +64,6 @@ class Ledger {
     }
   }
 }
-
-const tolerate = (error: unknown) => {
-  // A reader whose snapshot expires under it may fail; it must only do no harm.
-  if (
-    !(error instanceof FirnError || error instanceof Crash) ||
-    /VERIFICATION|INTERNAL|INVALID/.test(String((error as FirnError).code))
-  )
-    throw error;
-};
 
 test.for(seedsToRun(4))(
   'writers, deleters and optimizers under crashes and lost replies (SEED=%i)',
@@ -162,6 +153,38 @@ test.for(seedsToRun(4))(
 
     for (const [kind, options] of OPTIMIZERS.slice(2, 5)) await warehouse.optimize(kind, options);
     await ledger.check(warehouse);
+  },
+);
+
+test.for(seedsToRun(2))(
+  'optimizers commit although writers keep committing (SEED=%i)',
+  async (seed) => {
+    const random = new Random(seed);
+    for (const [kind, options] of OPTIMIZERS.filter(([each]) => each !== 'orphans')) {
+      const warehouse = await open(MERGE_ON_READ);
+      await warehouse.write(rows(12, 14));
+      const ledger = new Ledger();
+      await ledger.record([12, 13], 0, Promise.resolve());
+      const table = await warehouse.load();
+      let [id, commits] = [100, 0];
+      // Another commit lands just before each of its first attempts.
+      const contend = async () => {
+        const doomed = random.below(12);
+        await ledger.record([++id], 0, warehouse.write(rows(id, id + 1)));
+        await ledger.record([doomed], undefined, warehouse.delete(`id = ${doomed}`));
+      };
+      const catalog: Warehouse['catalog'] = {
+        ...warehouse.catalog,
+        async commit(changes) {
+          if (id < 102) await contend();
+          await warehouse.catalog.commit(changes);
+          commits++;
+        },
+      };
+      await warehouse.optimize(kind, options, { catalog, table });
+      expect([kind, id > 100, commits > 0]).toEqual([kind, true, true]);
+      await ledger.check(warehouse);
+    }
   },
 );
 

@@ -198,9 +198,22 @@ test.for(readdirSync(FIXTURES))(
     ) as { token: string; key: string; answers: object };
     const daemon = await serve(place, token);
     expect(await answersOf(daemon, key)).toMatchObject(answers);
+    expect(await daemon.api('GET', '/tables/shop.orders/reconcile')).toMatchObject({
+      diverged: false,
+    });
     writeFileSync(join(place, 'raw', 'orders', 'b.csv'), 'id,amount,at\n3,7,2026-03-01 12:00:00\n');
     await daemon.firn('workflow', 'run', 'all');
     await daemon.firn('optimizer', 'run', 'shop.orders', 'compaction');
+    await daemon.firn('optimizer', 'run', 'shop.orders', 'retention', '--older-than', '0s');
+    await daemon.firn(
+      'optimizer',
+      'run',
+      'shop.orders',
+      'orphans',
+      '--older-than',
+      '0s',
+      '--force',
+    );
     expect(await daemon.sql('SELECT id FROM shop.orders ORDER BY id')).toEqual([
       { id: '1' },
       { id: '3' },

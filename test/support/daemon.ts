@@ -61,6 +61,15 @@ export class TestDaemon {
     return this.token ? { authorization: `Bearer ${this.token}` } : {};
   }
 
+  /** From its next launch on, the daemon's clock is off by what was last given here. */
+  shiftClock(byMs: number): void {
+    const shift = this.dir.write('clock-shift', String(byMs));
+    const code = `import { readFileSync } from 'node:fs';
+      const { now } = Date;
+      Date.now = () => now() + Number(readFileSync(${JSON.stringify(shift)}, 'utf8'));`;
+    this.env.NODE_OPTIONS = `--import=${this.dir.write('clock.mjs', code)}`;
+  }
+
   /** After a stop or a kill, on the same port and data. */
   async launch(flags = this.flags): Promise<this> {
     this.flags = flags;

@@ -4,6 +4,7 @@ import { localWarehouse } from '../../catalog/service/local-catalog.js';
 import { MetadataFiles } from '../../catalog/service/metadata-files.js';
 import type { Storage } from '../../catalog/storage/storage.js';
 import type { Warehouse } from '../../catalog/table/catalog.js';
+import { FirnError } from '../../config/errors.js';
 import type { Random } from './random.js';
 import type { TestWarehouse } from './warehouse.js';
 
@@ -19,6 +20,15 @@ const STORAGE_STEPS = [
 ] as const;
 
 export class Crash extends Error {}
+
+export const tolerate = (error: unknown) => {
+  // A reader whose snapshot expires under it may fail; it must only do no harm.
+  if (
+    !(error instanceof FirnError || error instanceof Crash) ||
+    /VERIFICATION|INTERNAL|INVALID/.test(String((error as FirnError).code))
+  )
+    throw error;
+};
 
 /** What goes wrong for one actor. Its storage and database steps count from 1. */
 export interface Fault {

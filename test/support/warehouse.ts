@@ -13,7 +13,7 @@ import {
   transact,
   withRider,
 } from '../../catalog/service/service.js';
-import { createTable } from '../../catalog/service/tables.js';
+import { createTable, registerTable } from '../../catalog/service/tables.js';
 import { runQuery } from '../../catalog/sql/run-query.js';
 import { openStorage } from '../../catalog/storage/open-storage.js';
 import { openStore, type Store } from '../../catalog/store/store.js';
@@ -95,6 +95,19 @@ export class TestWarehouse implements Warehouse {
     ];
     onTestFinished(() => Promise.all([store.close(), engine.close()]).then(() => dir.remove()));
     return new TestWarehouse(dir, store, engine);
+  }
+
+  /** Another catalog on the same files, whose SQLite state is in the folder of this name. */
+  async beside(stateName: string): Promise<TestWarehouse> {
+    const store = await openStore(this.dir.at(stateName));
+    onTestFinished(() => store.close());
+    return new TestWarehouse(this.dir, store, this.engine);
+  }
+
+  async register(location: string, table = T) {
+    const name = parseTableName(table);
+    await this.catalog.ensureNamespace(name.namespace);
+    return registerTable(this.service, name, location);
   }
 
   /** One with the table `T`, after one append of each query. */

@@ -198,7 +198,7 @@ export function tableRoutes(app: App, { catalog, db, runs }: Services): void {
       await loadTable(catalog, table);
       await ensureNamespace(body.to);
       await renameEntry(catalog, 'table', table, body.to);
-      return show(access, body.to);
+      return show(request.access, body.to);
     },
   );
 
