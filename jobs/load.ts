@@ -1,4 +1,4 @@
-import { currentSchema } from '../catalog/format/table-metadata.js';
+import { sqlFields } from '../catalog/engine/sql-names.js';
 import type { TableName } from '../catalog/format/table-name.js';
 import type { Field } from '../catalog/format/types.js';
 import { conform } from '../catalog/table/write/conform.js';
@@ -97,7 +97,7 @@ export async function loadFiles(
   const write = async (writes: TableWrites, guess: boolean) => {
     const given = declaredFields(options.types);
     const columns = (await writes.exists(name))
-      ? currentSchema((await writes.peek(name)).metadata).fields
+      ? sqlFields((await writes.peek(name)).metadata)
       : [];
     // To be widened, an int must be seen for what its values are.
     const fixed = columns.filter(

@@ -1,5 +1,6 @@
 import type { EngineOptions } from '../catalog/engine/engine-options.js';
 import { schemaOf } from '../catalog/engine/engine-types.js';
+import { withSqlNames } from '../catalog/engine/sql-names.js';
 import { parsePartitionSpec } from '../catalog/format/partition-syntax.js';
 import {
   currentSchema,
@@ -8,6 +9,7 @@ import {
 } from '../catalog/format/table-metadata.js';
 import { type TableName, tableNameText } from '../catalog/format/table-name.js';
 import { transformText } from '../catalog/format/transforms.js';
+import type { Field } from '../catalog/format/types.js';
 import { checkExpression, compileFilter, withPlanner } from '../catalog/sql/pushed-filters.js';
 import { addFiles } from '../catalog/table/adopt/add-files.js';
 import { ADOPTION } from '../catalog/table/adopt/adoption-mark.js';
@@ -67,6 +69,15 @@ function requireSamePartitioning({ name, metadata }: Table, terms: readonly stri
   if (given === own) return;
   const problem = `${tableNameText(name)} exists and is not partitioned by ${terms.join(', ')}`;
   throw new FirnError('INVALID_ARGUMENT', `${problem}; \`firn table alter\` changes that`);
+}
+
+/** Columns are matched without regard to case, which would confuse those that differ in it. */
+function evolution({ name, metadata }: Table, incoming: readonly Field[]) {
+  const named = withSqlNames(metadata);
+  const step = evolveSchema(named, incoming);
+  if (!step || named === metadata) return step;
+  const problem = `Cannot evolve ${tableNameText(name)}: some of its columns differ only in case`;
+  throw new FirnError('UNSUPPORTED', `${problem}; \`firn table alter\` changes its schema`);
 }
 
 /** Writes to any number of tables. Each sees those before it, and all commit together. */
@@ -166,7 +177,7 @@ export class TableWrites {
     if (seen && mode === 'overwrite' && where === undefined)
       this.transaction.guard(name, requireRowsUnchanged(seen, branch));
     if (options.evolve) {
-      const step = evolveSchema((await this.peek(name)).metadata, (await schema()).fields);
+      const step = evolution(await this.peek(name), (await schema()).fields);
       if (step) this.transaction.add(name, step);
       if (step) this.evolved.add(tableNameText(name));
     }
@@ -176,7 +187,7 @@ export class TableWrites {
       return this.add(name, await this.whole(table, sql, appendFiles, branch, spread));
     }
 
-    const table = await this.transaction.preview(name);
+    const table = await this.toChange(name);
     if (mode === 'upsert')
       return this.add(name, await upsertRows(context, table, sql, options.key ?? [], { branch }));
     if (mode === 'overwrite-partitions')
@@ -198,7 +209,7 @@ export class TableWrites {
   }
 
   async delete(name: TableName, where: string, branch?: string): Promise<WriteResult> {
-    const table = await this.transaction.preview(name);
+    const table = await this.toChange(name);
     return this.add(
       name,
       await deleteRows(this.context, table, await this.filterOn(table, where), { branch }),
@@ -206,7 +217,7 @@ export class TableWrites {
   }
 
   async deleteFiles(name: TableName, paths: ReadonlySet<string>): Promise<WriteResult> {
-    return this.add(name, await deleteFiles(this.context, await this.peek(name), paths));
+    return this.add(name, await deleteFiles(this.context, await this.toChange(name), paths));
   }
 
   async update(
@@ -215,7 +226,7 @@ export class TableWrites {
     where: string,
     branch?: string,
   ) {
-    const table = await this.transaction.preview(name);
+    const table = await this.toChange(name);
     const assignments: [string, string][] = [];
     await withPlanner(this.context.engineOptions, this.context.signal, async (planner) => {
       for (const [column, text] of Object.entries(set))
@@ -264,6 +275,11 @@ export class TableWrites {
     return transaction;
   }
 
+  private async toChange(name: TableName): Promise<Table> {
+    const table = await this.transaction.preview(name);
+    return { ...table, metadata: withSqlNames(table.metadata) };
+  }
+
   private async whole(
     { metadata }: Table,
     sql: string,
@@ -271,7 +287,7 @@ export class TableWrites {
     branch?: string,
     spread?: string,
   ) {
-    const written = await writeDataFiles(this.context, metadata, sql, spread);
+    const written = await writeDataFiles(this.context, withSqlNames(metadata), sql, spread);
     const rowsAdded = sumOf(written, (file) => file.recordCount);
     return { step: stepFor(written, { branch }), written, rowsAdded, rowsRemoved: 0 };
   }

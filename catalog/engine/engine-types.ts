@@ -10,6 +10,7 @@ import {
   typeText,
 } from '../format/types.js';
 import type { EngineColumn } from './engine.js';
+import { foldCase } from './sql-names.js';
 import { quoteIdentifier } from './sql-text.js';
 
 const SQL_TYPES: Partial<Record<Type['kind'], string>> = {
@@ -58,7 +59,7 @@ export function columnDefinitions(fields: readonly Field[]): string {
 function clashIn(siblings: readonly Field[]): string | undefined {
   const seen = new Map<string, string>();
   for (const { name } of siblings) {
-    const folded = name.replace(/[A-Z]/g, (letter) => letter.toLowerCase());
+    const folded = foldCase(name);
     const other = seen.get(folded);
     if (other !== undefined) return `The columns "${other}" and "${name}" differ only in case`;
     seen.set(folded, name);

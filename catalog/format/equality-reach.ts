@@ -1,7 +1,7 @@
 import type { ContentFile } from './content-file.js';
 import { columnInAnySchema, type TableMetadata } from './table-metadata.js';
 import { isPrimitive } from './types.js';
-import { columnRange, rangesMayMeet, type ValueRange } from './value-ranges.js';
+import { columnRange, hadOtherType, rangesMayMeet, type ValueRange } from './value-ranges.js';
 
 /**
  * Returns a test that is false only where the metrics of an equality delete file and of a data
@@ -11,6 +11,8 @@ export function keysMayMeet(table: TableMetadata) {
   const rangeOf = (file: ContentFile, fieldId: number): ValueRange | undefined => {
     const column = columnInAnySchema(table, fieldId);
     if (!column || column.repeated || !isPrimitive(column.field.type)) return undefined;
+    // A rollback brings back files from before a replacement.
+    if (hadOtherType(table.schemas, fieldId, column.field.type)) return undefined;
     const range = columnRange(file, fieldId, column.field.type);
     // Writers differ on whether a null parent counts among a nested column's nulls.
     return column.path.length > 1 ? { ...range, mayHaveNull: true } : range;

@@ -2,7 +2,6 @@ import type { FileOutline } from './content-file.js';
 import type { ManifestFile } from './manifest-list.js';
 import { projectPredicate } from './partition-predicate.js';
 import { ALWAYS, mapLeaves, type Predicate } from './predicate.js';
-import { columnsById } from './schema.js';
 import type { Snapshot } from './snapshot.js';
 import {
   columnInAnySchema,
@@ -10,9 +9,10 @@ import {
   specById,
   type TableMetadata,
 } from './table-metadata.js';
-import { isPrimitive, type PrimitiveType, type Type } from './types.js';
+import { isPrimitive, type PrimitiveType } from './types.js';
 import {
   columnRange,
+  hadOtherType,
   leafMayMatch,
   pointRange,
   summaryRange,
@@ -40,13 +40,6 @@ export function valuesMayMatch(
   });
 }
 
-/** Whether `decodeValue` gives a bound of the first type as the same value of the second. */
-function keepsBounds(from: Type, to: PrimitiveType): boolean {
-  if (from.kind === 'decimal' && to.kind === 'decimal') return from.scale === to.scale;
-  const change = `${from.kind} ${to.kind}`;
-  return from.kind === to.kind || /^(int long|float double|date timestamp(_ns)?)$/.test(change);
-}
-
 /** Each test is false only when no row in the thing tested can match. */
 export interface Pruner {
   keepsManifest(manifest: ManifestFile): boolean;
@@ -68,16 +61,11 @@ export function prunerFor(table: TableMetadata, filter: Predicate, snapshot?: Sn
   const written = table.schemas.filter(
     ({ schemaId }) => snapshot && schemaId === (snapshot.schemaId ?? schemaId),
   );
-  const wasReplaced = (fieldId: number, type: PrimitiveType) =>
-    written.some((schema) => {
-      const then = columnsById(schema).get(fieldId)?.field.type;
-      return then !== undefined && !keepsBounds(then, type);
-    });
   const columnTypes = new Map<number, PrimitiveType>();
   const predicate = mapLeaves(filter, (leaf) => {
     const column = columnInAnySchema(table, leaf.fieldId);
     if (!column || column.repeated || !isPrimitive(column.field.type)) return ALWAYS;
-    if (wasReplaced(leaf.fieldId, column.field.type)) return ALWAYS;
+    if (hadOtherType(written, leaf.fieldId, column.field.type)) return ALWAYS;
     // Writers differ on whether a null parent counts among a nested column's nulls.
     if (leaf.op === 'is-null' && column.path.length > 1) return ALWAYS;
     columnTypes.set(leaf.fieldId, column.field.type);

@@ -74,6 +74,14 @@ export function findColumn(schema: Pick<Schema, 'fields'>, name: string): Column
   return loose.length === 1 ? loose[0] : loose.find((column) => column.name === name);
 }
 
+/** One of some siblings by its name; failing that, by the same in another letter case. */
+export function findField(fields: readonly Field[], name: string): Field | undefined {
+  return (
+    fields.find((field) => field.name === name) ??
+    fields.find((field) => field.name.toLowerCase() === name.toLowerCase())
+  );
+}
+
 export function highestFieldId(schema: Pick<Schema, 'fields'>): number {
   return [...columnsById(schema).keys()].reduce((a, b) => Math.max(a, b), 0);
 }

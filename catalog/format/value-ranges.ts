@@ -2,7 +2,8 @@ import type { ColumnMetrics } from './content-file.js';
 import type { PartitionSummary } from './manifest-list.js';
 import { metricOf } from './metric.js';
 import type { Leaf } from './predicate.js';
-import { isFloating, type PrimitiveType } from './types.js';
+import { columnsById, type Schema } from './schema.js';
+import { isFloating, type PrimitiveType, type Type } from './types.js';
 import { decodeValue } from './value-bytes.js';
 import { compareValues, type Value } from './values.js';
 
@@ -52,6 +53,21 @@ function boundsOf(type: PrimitiveType, lowerBytes?: Uint8Array, upperBytes?: Uin
   if (Number.isNaN(lower) || Number.isNaN(upper)) return {};
   const inverted = lower !== undefined && upper !== undefined && compare(lower, upper) > 0;
   return inverted ? {} : { lower, upper };
+}
+
+/** Whether `decodeValue` gives a bound of the first type as the same value of the second. */
+function keepsBounds(from: Type, to: PrimitiveType): boolean {
+  if (from.kind === 'decimal' && to.kind === 'decimal') return from.scale === to.scale;
+  const change = `${from.kind} ${to.kind}`;
+  return from.kind === to.kind || /^(int long|float double|date timestamp(_ns)?)$/.test(change);
+}
+
+/** Whether a file written with one of `schemas` may have bounds that `type` would misread. */
+export function hadOtherType(schemas: readonly Schema[], fieldId: number, type: PrimitiveType) {
+  return schemas.some((schema) => {
+    const then = columnsById(schema).get(fieldId)?.field.type;
+    return then !== undefined && !keepsBounds(then, type);
+  });
 }
 
 /** Some writers give -1 for a count that they do not know. */

@@ -2,8 +2,10 @@ import { sumOf } from '../../config/collections.js';
 import { FirnError } from '../../config/errors.js';
 import { createTable } from '../engine/create-table.js';
 import type { EngineOptions } from '../engine/engine-options.js';
+import { withSqlNames } from '../engine/sql-names.js';
 import type { Predicate } from '../format/predicate.js';
 import { FILE_PATH, LINEAGE_FIELDS, ROW_POSITION } from '../format/reserved-fields.js';
+import { currentSchema } from '../format/table-metadata.js';
 import { tableNameText } from '../format/table-name.js';
 import { versionOf } from '../format/time-travel.js';
 import type { Field } from '../format/types.js';
@@ -31,8 +33,10 @@ export interface TableRead {
   readonly travel?: Travel;
 }
 
-const versionFor = ({ table, travel }: TableRead) =>
-  versionOf(table.metadata, tableNameText(table.name), travel?.asOf);
+function versionFor({ table, travel }: TableRead) {
+  const { snapshot, metadata } = versionOf(table.metadata, tableNameText(table.name), travel?.asOf);
+  return { snapshot, metadata: withSqlNames(metadata) };
+}
 
 function planRead(storage: Storage, read: TableRead, filter: Predicate) {
   const { table, travel } = read;
@@ -47,7 +51,7 @@ function planRead(storage: Storage, read: TableRead, filter: Predicate) {
 function fieldsOf(relation: Exclude<Relation, { kind: 'view' }>, text: string): readonly Field[] {
   if (relation.kind === 'metadata') return relation.content.fields;
   if (relation.kind === 'external') return relation.external.table.fields;
-  const { fields } = versionFor(relation).schema;
+  const { fields } = currentSchema(versionFor(relation).metadata);
   const named = new Set(tokenize(text).map(({ kind, value }) => kind !== 'string' && value));
   const reserved = [FILE_PATH, ROW_POSITION, ...LINEAGE_FIELDS].filter(
     ({ name }) => named.has(name) && !fields.some((field) => field.name === name),

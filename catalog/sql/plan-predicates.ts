@@ -1,4 +1,5 @@
 import { allOf, ALWAYS, anyOf, type Comparison, type Predicate } from '../format/predicate.js';
+import { findField } from '../format/schema.js';
 import type { Field } from '../format/types.js';
 import { signedBytes } from '../format/value-bytes.js';
 import type { Value } from '../format/values.js';
@@ -67,7 +68,7 @@ function compare(
 
 function memberOf(struct: Field | undefined, name: unknown): Field | undefined {
   if (struct?.type.kind !== 'struct' || typeof name !== 'string') return undefined;
-  return struct.type.fields.find((field) => field.name.toLowerCase() === name.toLowerCase());
+  return findField(struct.type.fields, name);
 }
 
 /** `columnAt` gives the field behind a bound column reference. */

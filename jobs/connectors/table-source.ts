@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { sqlFields } from '../../catalog/engine/sql-names.js';
 import { ALWAYS, type Predicate } from '../../catalog/format/predicate.js';
 import { parseTableName, tableNameText } from '../../catalog/format/table-name.js';
 import { parseTime, parseVersion, versionOf } from '../../catalog/format/time-travel.js';
@@ -139,8 +140,8 @@ export const readTable = transform({
     });
     if ('open' in range) return externalRows(stage, range, given);
     const { table, after } = range;
-    const { snapshot, schema, metadata } = versionOf(table.metadata, given.table, asOf(given));
-    const { fields } = schema;
+    const { snapshot, metadata } = versionOf(table.metadata, given.table, asOf(given));
+    const fields = sqlFields(metadata);
     stage.readsTables = !given.bookmark;
     if (given.bookmark) stage.bookmarkedTable = table.name;
     stage.sources.push(tableNameText(table.name));

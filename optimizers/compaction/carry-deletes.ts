@@ -1,3 +1,4 @@
+import { withSqlNames } from '../../catalog/engine/sql-names.js';
 import type { ContentFile } from '../../catalog/format/content-file.js';
 import { FILE_PATH, ROW_POSITION } from '../../catalog/format/reserved-fields.js';
 import type { TableMetadata } from '../../catalog/format/table-metadata.js';
@@ -22,7 +23,7 @@ export async function carryDeletes(
   outputs: readonly ContentFile[],
 ): Promise<ContentFile[]> {
   const { engine } = context;
-  const fields = storedFields(table);
+  const fields = storedFields(withSqlNames(table));
   const row = `row(${columnList(fields)})`;
   const [lost, found] = [engine.uniqueName('lost'), engine.uniqueName('found')];
   const byPosition = inputs.map(({ now }) => ({

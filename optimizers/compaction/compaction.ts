@@ -1,9 +1,10 @@
 import { Engine } from '../../catalog/engine/engine.js';
 import { requireSupported } from '../../catalog/engine/engine-types.js';
+import { sqlFields } from '../../catalog/engine/sql-names.js';
 import { requireUnencrypted } from '../../catalog/format/encryption.js';
 import { partitionText } from '../../catalog/format/partition-values.js';
 import { ALWAYS, type Predicate } from '../../catalog/format/predicate.js';
-import { currentSchema, headOf } from '../../catalog/format/table-metadata.js';
+import { headOf } from '../../catalog/format/table-metadata.js';
 import { targetFileBytes } from '../../catalog/format/table-properties.js';
 import { compileFilter } from '../../catalog/sql/pushed-filters.js';
 import type { LoadedTable } from '../../catalog/table/catalog.js';
@@ -48,7 +49,7 @@ const SCHEDULED_MIN_FILES = 100;
 async function plan(context: OptimizerContext, options: Options): Promise<CompactionPlan> {
   const { table, storage, schedule, engineOptions } = context;
   const { metadata } = table;
-  const { fields } = currentSchema(metadata);
+  const fields = sqlFields(metadata);
   const { where, targetFileSize, minInputFiles } = options;
   const filter = where ? (await compileFilter(engineOptions, fields, where)).predicate : ALWAYS;
   const rules: CompactionRules = {

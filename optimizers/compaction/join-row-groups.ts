@@ -7,7 +7,10 @@ import { metricOf } from '../../catalog/format/metric.js';
 import { metricsModes } from '../../catalog/format/metrics-modes.js';
 import * as parquet from '../../catalog/format/parquet-edit.js';
 import { parseParquetFooter } from '../../catalog/format/parquet-footer.js';
+import { hasLegacyGroups } from '../../catalog/format/parquet-legacy.js';
 import { parseParquetLayout } from '../../catalog/format/parquet-schema.js';
+import { surveyFooter } from '../../catalog/format/parquet-survey.js';
+import { leafColumnsOf, parseSchemaTree } from '../../catalog/format/parquet-tree.js';
 import { listColumns } from '../../catalog/format/schema.js';
 import { currentSchema, type TableMetadata } from '../../catalog/format/table-metadata.js';
 import type { ThriftStruct } from '../../catalog/format/thrift.js';
@@ -59,6 +62,15 @@ function hasColumnsOf(table: TableMetadata, { path, location }: ParquetInput): b
   );
 }
 
+/** Joining would hand on what only a conversion can read. */
+function needsRewriting({ path, location }: ParquetInput): boolean {
+  return decoding('file', location, () => {
+    const { footer } = readFooterBytes(path);
+    const { root } = parseSchemaTree(footer);
+    return hasLegacyGroups(root) || surveyFooter(footer, leafColumnsOf(root)).undecodable.size > 0;
+  });
+}
+
 /** Whether the joined file would be what the table's properties ask of any new file. */
 function canJoin(
   table: TableMetadata,
@@ -87,7 +99,8 @@ function canJoin(
     sumOf(groups, (group) => group.integer(GROUP.rows) ?? 0) / groups.length >= MIN_GROUP_ROWS &&
     inputs.every(({ footer }) => !footer.raw(FILE.encryption)) &&
     hasColumnsOf(table, inputs[0]) &&
-    groups.every(follows)
+    groups.every(follows) &&
+    !inputs.some(needsRewriting)
   );
 }
 

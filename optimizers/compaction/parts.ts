@@ -1,3 +1,4 @@
+import { withSqlNames } from '../../catalog/engine/sql-names.js';
 import { decodeManifest, encodeManifest, manifestSpecId } from '../../catalog/format/manifest.js';
 import { parseTableMetadata } from '../../catalog/format/table-metadata-json.js';
 import { headOf, type TableMetadata } from '../../catalog/format/table-metadata.js';
@@ -65,7 +66,7 @@ export async function performPart(context: DataContext, part: Part): Promise<str
     tasks: [...new Set(paths)].flatMap((path) => required(all.get(path), path)),
     place: placed && { specId: placed.specId, partition: placed.partition },
   };
-  const { outputs, joined } = await rewriteGroup(context, table, group, {
+  const { outputs, joined } = await rewriteGroup(context, withSqlNames(table), group, {
     ...options,
     targetBytes,
     clustering: clusteringOf(table, options),

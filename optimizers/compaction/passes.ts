@@ -1,4 +1,5 @@
 import type { Engine } from '../../catalog/engine/engine.js';
+import { withSqlNames } from '../../catalog/engine/sql-names.js';
 import { partitionKey } from '../../catalog/format/content-file.js';
 import { headOf } from '../../catalog/format/table-metadata.js';
 import { listingsByPath } from '../../catalog/table/scan/listings.js';
@@ -36,6 +37,7 @@ function lanesFor({ table, groups, rules }: CompactionPlan, engine: Engine): num
 async function runPass(context: OptimizerContext, engine: Engine, pass: CompactionPlan) {
   const { table, groups, rules, options } = pass;
   const data = { ...context, engine };
+  const named = withSqlNames(table.metadata);
   const everyMs = parseDuration(options.commitEvery ?? '30s');
   const result: PassResult = { outcomes: [], failures: [] };
   const finished: RewrittenGroup[] = [];
@@ -56,11 +58,11 @@ async function runPass(context: OptimizerContext, engine: Engine, pass: Compacti
   const crowdedOut: FileGroup[] = [];
   const rewrite = (alone: boolean) => async (group: FileGroup) => {
     try {
-      return await rewriteGroup(data, table.metadata, group, { ...options, ...rules });
+      return await rewriteGroup(data, named, group, { ...options, ...rules });
     } catch (error) {
       engine.signal.throwIfAborted();
       if (!alone && hasCode(error, 'LIMIT_EXCEEDED')) crowdedOut.push(group);
-      else result.failures.push(...(await findFailures(data, table.metadata, group.tasks, error)));
+      else result.failures.push(...(await findFailures(data, named, group.tasks, error)));
       return undefined;
     }
   };

@@ -1,8 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { columnSql, fromEngineValue } from '../../catalog/engine/engine-values.js';
 import { Engine } from '../../catalog/engine/engine.js';
+import { sqlFields } from '../../catalog/engine/sql-names.js';
 import { encodePuffinFile, type PuffinBlob } from '../../catalog/format/puffin-file.js';
-import type { Column } from '../../catalog/format/schema.js';
+import { type Column, columnsById } from '../../catalog/format/schema.js';
 import type { Snapshot } from '../../catalog/format/snapshot.js';
 import { headOf } from '../../catalog/format/table-metadata.js';
 import type { PrimitiveType } from '../../catalog/format/types.js';
@@ -12,6 +13,7 @@ import { commitStep } from '../../catalog/table/commit/transaction.js';
 import { withScan } from '../../catalog/table/scan/open-scan.js';
 import { planScan, type ScanTask } from '../../catalog/table/scan/plan-scan.js';
 import { sumOf } from '../../config/collections.js';
+import { required } from '../../config/errors.js';
 import { counted, type Report } from '../../config/report.js';
 import { formatSize } from '../../config/units.js';
 import type { Optimizer, OptimizerContext } from '../optimizer.js';
@@ -86,13 +88,15 @@ async function run(context: OptimizerContext, planned: StatisticsPlan): Promise<
   const { snapshot, columns, tasks } = planned;
   if (!snapshot || columns.length === 0) return report(planned, '');
   const { snapshotId, sequenceNumber } = snapshot;
-  const fields = [...new Set(columns.flatMap(({ path }) => path.slice(0, 1)))];
+  const named = columnsById({ fields: sqlFields(table.metadata) });
+  const inSql = ({ field }: Column) => required(named.get(field.id), 'column');
+  const fields = [...new Set(columns.flatMap((column) => inSql(column).path.slice(0, 1)))];
   const measured: PuffinBlob[] = [];
   await Engine.with(context.engineOptions, signal, (engine) =>
     withScan({ storage, engine }, table.metadata, fields, tasks, async (rows) => {
       for (const column of columns) {
         context.progress(`Reading column ${column.name}`);
-        const properties = await measure(engine, rows, column);
+        const properties = await measure(engine, rows, inSql(column));
         const bytes = Buffer.from(JSON.stringify(properties));
         measured.push({
           type: STATISTICS_BLOB,

@@ -1,4 +1,4 @@
-import { currentSchema } from '../../catalog/format/table-metadata.js';
+import { sqlFields } from '../../catalog/engine/sql-names.js';
 import { foldersOf } from '../../catalog/service/folders.js';
 import type { CatalogService } from '../../catalog/service/service.js';
 import type { LoadedTable } from '../../catalog/table/catalog.js';
@@ -40,7 +40,7 @@ async function checkCompaction({ settings }: Parts, policy: Policy, table?: Load
   const { checkExpression, compileFilter, withPlanner } =
     await import('../../catalog/sql/pushed-filters.js');
   const engine = engineOptions(settings, tempDirOf(settings));
-  if (table) await compileFilter(engine, currentSchema(table.metadata).fields, where);
+  if (table) await compileFilter(engine, sqlFields(table.metadata), where);
   else await withPlanner(engine, undefined, (planner) => checkExpression(planner, where));
 }
 

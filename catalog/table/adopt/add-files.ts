@@ -1,6 +1,7 @@
 import { mapParallel, sumOf } from '../../../config/collections.js';
 import { FirnError, required } from '../../../config/errors.js';
 import { columnSql, fromEngineValue } from '../../engine/engine-values.js';
+import { sqlFields } from '../../engine/sql-names.js';
 import { statsFromFooter, toMetrics } from '../../format/column-stats.js';
 import type { ContentFile } from '../../format/content-file.js';
 import { partitionOf } from '../../format/hive-folders.js';
@@ -80,12 +81,12 @@ async function readPartition(
   file: ContentFile,
   footer: ParquetFooter,
 ) {
-  const { fields } = currentSchema(table);
+  const fields = sqlFields(table);
   const spec = defaultSpec(table);
   const fromFolders = spec.fields.map(({ sourceId, transform }) => {
     const absent = transform.kind === 'identity' && !columnsById(footer).has(sourceId);
     return absent
-      ? folderValue(file.path, required(columnsById({ fields }).get(sourceId), 'column'))
+      ? folderValue(file.path, required(columnsById(currentSchema(table)).get(sourceId), 'column'))
       : undefined;
   });
   const inFolder = new Set(

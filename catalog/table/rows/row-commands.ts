@@ -4,6 +4,7 @@ import { valueSql } from '../../engine/engine-values.js';
 import { quoteIdentifier, quoteString } from '../../engine/sql-text.js';
 import { partitionKey } from '../../format/content-file.js';
 import { ALWAYS, type RowFilter } from '../../format/predicate.js';
+import { findField } from '../../format/schema.js';
 import { currentSchema, defaultSpec, type TableMetadata } from '../../format/table-metadata.js';
 import type { Field } from '../../format/types.js';
 import type { Table } from '../catalog.js';
@@ -21,9 +22,7 @@ const where = (filter: RowFilter) => (rows: string) =>
 /** A column that a command can set: one at the top level. */
 export function requireTopColumn(table: TableMetadata, name: string): Field {
   const { fields } = currentSchema(table);
-  const field =
-    fields.find((each) => each.name === name) ??
-    fields.find((each) => each.name.toLowerCase() === name.toLowerCase());
+  const field = findField(fields, name);
   if (field) return field;
   const names = fields.map((each) => each.name).join(', ');
   throw new FirnError('INVALID_ARGUMENT', `There is no column ${name}; the columns are ${names}`);

@@ -3,7 +3,7 @@ import { defaultSql, fromEngineValue } from '../../engine/engine-values.js';
 import type { Engine } from '../../engine/engine.js';
 import { quoteIdentifier } from '../../engine/sql-text.js';
 import { allOf, ALWAYS, anyOf, NEVER, type Predicate } from '../../format/predicate.js';
-import { columnsById } from '../../format/schema.js';
+import { columnsById, findField } from '../../format/schema.js';
 import { currentSchema, type TableMetadata } from '../../format/table-metadata.js';
 import { type Field, isPrimitive } from '../../format/types.js';
 import type { Table } from '../catalog.js';
@@ -74,15 +74,15 @@ export async function upsertRows(
   const { metadata } = table;
   const { fields } = currentSchema(metadata);
   const keys = keyFields(metadata, keyNames);
-  const names = new Set((await engine.describe(sql)).map(({ name }) => name.toLowerCase()));
-  const given = fields.filter(({ name }) => names.has(name.toLowerCase()));
+  const named = (await engine.describe(sql)).map(({ name }) => findField(fields, name));
+  const given = fields.filter((field) => named.includes(field));
   const lacking = keys.find((key) => !given.includes(key));
   if (lacking)
     throw new FirnError('SCHEMA_MISMATCH', `The data lacks the key column ${lacking.name}`);
 
   const source = engine.uniqueName('source');
   // With a column that the table lacks, this fails and lists all the table's columns.
-  const checked = await conform(engine, sql, given.length < names.size ? fields : given);
+  const checked = await conform(engine, sql, named.includes(undefined) ? fields : given);
   await engine.run(`CREATE TABLE ${source} AS ${checked}`);
   await requireUniqueKeys(engine, source, keys);
 

@@ -250,8 +250,8 @@ export function tableRoutes(app: App, { catalog, db, runs }: Services): void {
 
   const querystring = z.object(asOfMembers);
   async function filesOf(access: Access, table: TableName, asOf: z.output<typeof querystring>) {
-    const { metadata } = await loadTable(catalog, table);
-    const { snapshot } = versionOf(metadata, tableNameText(table), asOfIn(asOf));
+    const { metadata: current } = await loadTable(catalog, table);
+    const { snapshot, metadata } = versionOf(current, tableNameText(table), asOfIn(asOf));
     const { tasks, deleteFiles } = await planScan(storageFor(access, catalog), metadata, snapshot);
     return { metadata, files: [...tasks, ...deleteFiles].map(({ file }) => file) };
   }

@@ -8,7 +8,7 @@ import { signedBytes } from '../../../catalog/format/value-bytes.js';
 import { crawled } from '../../support/crawls.js';
 import * as foreign from '../../support/foreign-parquet.js';
 import { writeAt } from '../../support/scratch.js';
-import { coded, range, T, TestWarehouse } from '../../support/warehouse.js';
+import { coded, idRows, range, T, TestWarehouse } from '../../support/warehouse.js';
 
 /** A file that DuckDB writes with its defaults, which include bloom filters. */
 async function fileOf(warehouse: TestWarehouse, sql: string, name = 'lake/rows.parquet') {
@@ -99,6 +99,20 @@ test.for([
   expect(await matchesEverywhere(warehouse, path, where)).toEqual(everywhere(1));
 });
 
+test('bounds in signed byte order change no minimum, first row or join', async () => {
+  const warehouse = await TestWarehouse.with('x string');
+  const names = ['Zoe', 'Émile', 'Adam', 'Bea', 'Carl', 'Dora'];
+  const path = await fileOf(warehouse, `SELECT unnest(['${names.join("', '")}']) AS x`);
+  foreign.reencode(path, { groupRows: 3 });
+  const stored = names.map((name) => Buffer.from(name));
+  foreign.useSignedBounds(path, 0, stored);
+  await add(warehouse, path);
+  expect(await warehouse.rows(T, 'min(x), max(x)')).toEqual([['Adam', 'Émile']]);
+  expect(await warehouse.rows(`(FROM ${T} ORDER BY x LIMIT 1)`)).toEqual([['Adam']]);
+  expect(await warehouse.rows(`(FROM ${T} ORDER BY x DESC LIMIT 1)`)).toEqual([['Émile']]);
+  expect(await warehouse.rows(`${T} JOIN (SELECT 'Adam' AS x) USING (x)`)).toEqual([['Adam']]);
+});
+
 test('a NaN among the bounds hides no number', async () => {
   const warehouse = await TestWarehouse.with('x double');
   const path = await fileOf(warehouse, "SELECT unnest(['NaN', '1', '2']::DOUBLE[]) AS x");
@@ -145,6 +159,19 @@ test("a table in Hadoop's LZ4 is read, changed and compacted, and leaves no copi
   expect(readdirSync(warehouse.dir.at('tmp'), { recursive: true }).join()).not.toContain(
     'converted',
   );
+});
+
+test('files with split byte streams are rewritten, however large their row groups', async () => {
+  const warehouse = await TestWarehouse.with('id long');
+  for (const index of [0, 1]) {
+    const path = await fileOf(warehouse, idRows(0, 60_000), `lake/${index}.parquet`);
+    foreign.editSchema(path, 'id', (id) => [id.setInteger(ELEMENT.id, 'i32', 1)]);
+    const encodings = { id: 'BYTE_STREAM_SPLIT' } as const;
+    foreign.reencode(path, { codec: 'ZSTD', encodings, groupRows: 60_000 });
+    await add(warehouse, path);
+  }
+  const { metrics } = await warehouse.optimize('compaction', { checksum: true });
+  expect(metrics).toMatchObject({ filesRewritten: 2, groupsJoined: 0 });
 });
 
 test('a damaged LZ4 page is an error that names its file', async () => {

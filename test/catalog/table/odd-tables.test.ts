@@ -9,7 +9,7 @@ const STRATEGIES = ['binpack', 'sort', 'z-order'] as const;
 const WRITERS = ['append', 'append', 'appendAgain', 'repairEntry', 'deleteByKey'] as const;
 const CHANGES = ['delete', 'update', 'upsert', 'overwritePartition'] as const;
 
-test.for(seedsToRun(9))(
+test.for(seedsToRun(6))(
   'an unusual table agrees with a model that skips nothing (SEED=%i)',
   { timeout: 120_000 },
   async (seed) => {

@@ -199,6 +199,19 @@ describe.for([{ partitionBy: [] }, { partitionBy: ['code'] }])(
   },
 );
 
+test('bounds from before a replacement do not have an equality delete dropped', async () => {
+  // As little-endian ints, the two bounds lie on one side of the key.
+  const rows = "SELECT unnest(['aaac', 'bbba', 'cccd']) AS code";
+  const warehouse = await TestWarehouse.with('code string', {}, rows);
+  await warehouse.deleteByKey("SELECT 'bbba' AS code", ['code']);
+  const snapshotId = await warehouse.head();
+  await replaceColumns(warehouse, 'code int');
+  await warehouse.commit(() => [
+    { action: 'set-snapshot-ref', refName: 'main', type: 'branch', snapshotId },
+  ]);
+  expect((await warehouse.plan()).tasks.map(({ deletes }) => deletes.length)).toEqual([1]);
+});
+
 test('an equality delete has only the files rewritten that its bounds reach, and then goes', async () => {
   const files = range(0, 6).map((index) => idRows(index * 1000, index * 1000 + 1000));
   const warehouse = await TestWarehouse.with('id int', {}, ...files);
