@@ -33,9 +33,7 @@ export const rowGroupBytes = (table: TableMetadata) =>
 
 /** COPY options for a Parquet file of these columns, by the table's `write.parquet.*`. */
 export function parquetOptionsSql(table: TableMetadata, fields: readonly Field[]): string {
-  const chosen = codecOf(table);
-  // The pages of fixed columns are rewritten afterwards, and Firn itself cannot decompress LZ4.
-  const codec = chosen.startsWith('lz4') && hasFixedColumns(fields) ? 'snappy' : chosen;
+  const codec = codecOf(table);
   const level = countProperty(table, 'write.parquet.compression-level', 1);
   return [
     'FORMAT parquet',

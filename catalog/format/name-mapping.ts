@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { firstRepeat } from '../../config/collections.js';
 import { FirnError, problemOf } from '../../config/errors.js';
 import { NO_ID } from './parquet-schema.js';
 import type { TableMetadata } from './table-metadata.js';
@@ -38,6 +39,28 @@ export function nameMappingOf(table: TableMetadata): NameMapping | undefined {
     throw new FirnError('INVALID_METADATA', `${what} is not JSON: ${problemOf(cause)}`);
   }
   return fromWire(mappingShape, json, 'INVALID_METADATA', what);
+}
+
+const levelsOf = (mapping: NameMapping): NameMapping[] => [
+  mapping,
+  ...mapping.flatMap(({ fields }) => (fields ? levelsOf(fields) : [])),
+];
+
+/** Iceberg Java parses the mapping for every read, whether or not a file lacks ids. */
+export function nameMappingFaults(table: TableMetadata): string[] {
+  let levels: NameMapping[];
+  try {
+    levels = levelsOf(nameMappingOf(table) ?? []);
+  } catch (error) {
+    return [problemOf(error)];
+  }
+  const repeats = [
+    firstRepeat(levels.flat().flatMap(({ fieldId }) => fieldId ?? [])),
+    ...levels.map((level) => firstRepeat(level.flatMap(({ names }) => [...new Set(names)]))),
+  ];
+  return repeats.flatMap((field) =>
+    field === undefined ? [] : `Table property ${NAME_MAPPING_PROPERTY} maps field ${field} twice`,
+  );
 }
 
 /** Maps each of `fields` by its name, and keeps what `earlier` knew where it does not clash. */

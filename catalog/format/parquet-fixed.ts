@@ -1,23 +1,12 @@
-import { brotliDecompressSync, gunzipSync, gzipSync } from 'node:zlib';
-import { decompress as unzstd } from 'fzstd';
-import snappy from 'snappyjs';
+import { gzipSync } from 'node:zlib';
 import { required } from '../../config/errors.js';
-import { COLUMN } from './parquet-edit.js';
+import { decompressPage } from './parquet-codecs.js';
+import { CODEC, COLUMN } from './parquet-edit.js';
 import { ThriftStruct } from './thrift.js';
-import { asBuffer } from './values.js';
 
 /** DuckDB writes `fixed(n)` with a length before each value. Iceberg's readers need it without. */
 
 export const FIXED_LEN_BYTE_ARRAY = 7;
-
-const [UNCOMPRESSED, SNAPPY, GZIP, BROTLI, ZSTD] = [0, 1, 2, 4, 6];
-const DECOMPRESSORS = new Map<number | undefined, (bytes: Buffer) => Uint8Array>([
-  [UNCOMPRESSED, (bytes) => bytes],
-  [SNAPPY, (bytes) => snappy.uncompress(bytes)],
-  [GZIP, (bytes) => gunzipSync(bytes)],
-  [BROTLI, (bytes) => brotliDecompressSync(bytes)],
-  [ZSTD, (bytes) => unzstd(bytes)],
-]);
 
 const PAGE = { bytes: 2, stored: 3, checksum: 4, data: 5, dictionary: 7 } as const;
 const [ENCODING, PLAIN, STATISTICS, MAX] = [2, 0, 12, 5];
@@ -57,7 +46,7 @@ export function toFixedLength(
   start: number,
   leaf: { length: number; repeated: boolean },
 ) {
-  const decompress = required(DECOMPRESSORS.get(column.integer(COLUMN.codec)), 'decompressor');
+  const codec = column.integer(COLUMN.codec);
   const parts: Buffer[] = [];
   let [storedBytes, plainBytes] = [0, 0];
   for (let at = 0; at < pages.length;) {
@@ -65,7 +54,7 @@ export function toFixedLength(
     at = end + (header.integer(PAGE.stored) ?? 0);
     const page = convertPage(
       header,
-      asBuffer(decompress(pages.subarray(end, at))),
+      decompressPage(codec, pages.subarray(end, at), header.integer(PAGE.bytes) ?? 0),
       leaf.length,
       leaf.repeated,
     );
@@ -85,7 +74,7 @@ export function toFixedLength(
   if (bound && bound.length <= leaf.length) column.remove(STATISTICS);
   column
     .setInteger(COLUMN.type, 'i32', FIXED_LEN_BYTE_ARRAY)
-    .setInteger(COLUMN.codec, 'i32', GZIP)
+    .setInteger(COLUMN.codec, 'i32', CODEC.gzip)
     .setInteger(COLUMN.bytes, 'i64', plainBytes)
     .setInteger(COLUMN.stored, 'i64', storedBytes)
     .remove(COLUMN.sizeStatistics);

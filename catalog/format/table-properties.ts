@@ -42,3 +42,13 @@ export function choiceProperty<const Choice extends string>(
 export function targetFileBytes(table: HasProperties): number {
   return Math.max(1, countProperty(table, 'write.target-file-size-bytes', 512 * 1024 * 1024));
 }
+
+const DELETE_OVERRIDE = /^write\.delete\.(parquet\..+|target-file-size-bytes)$/s;
+
+/** The table as a writer of delete files sees it, with `write.delete.X` in the place of `write.X`. */
+export function withDeleteProperties<Table extends HasProperties>(table: Table): Table {
+  const overrides = Object.entries(table.properties)
+    .filter(([key]) => DELETE_OVERRIDE.test(key))
+    .map(([key, value]) => [key.replace('.delete.', '.'), value] as const);
+  return { ...table, properties: { ...table.properties, ...Object.fromEntries(overrides) } };
+}

@@ -2,6 +2,7 @@ import { type ErrorCode, FirnError } from '../../config/errors.js';
 import { metricsFaults } from './column-properties.js';
 import { requireKeysKept } from './encryption.js';
 import { layoutFaults } from './layout-rules.js';
+import { nameMappingFaults } from './name-mapping.js';
 import type { TableMetadata } from './table-metadata.js';
 
 /**
@@ -60,6 +61,7 @@ const LOADING_RULES: readonly Rule[] = [
 const PROPERTY_RULES: readonly Rule[] = [
   { code: 'INVALID_UPDATE', reads: ['properties'], faultsOf: metricsFaults },
   { code: 'INVALID_UPDATE', reads: ['properties'], faultsOf: retryFaults },
+  { code: 'INVALID_UPDATE', reads: ['properties'], faultsOf: nameMappingFaults },
 ];
 
 function check(rules: readonly Rule[], base: TableMetadata | undefined, table: TableMetadata) {

@@ -11,7 +11,7 @@ import { hasLegacyGroups } from '../../catalog/format/parquet-legacy.js';
 import { parseParquetLayout } from '../../catalog/format/parquet-schema.js';
 import { surveyFooter } from '../../catalog/format/parquet-survey.js';
 import { leafColumnsOf, parseSchemaTree } from '../../catalog/format/parquet-tree.js';
-import { listColumns } from '../../catalog/format/schema.js';
+import { columnsById, listColumns } from '../../catalog/format/schema.js';
 import { currentSchema, type TableMetadata } from '../../catalog/format/table-metadata.js';
 import type { ThriftStruct } from '../../catalog/format/thrift.js';
 import { type Field, isPrimitive, typeText } from '../../catalog/format/types.js';
@@ -78,13 +78,19 @@ function canJoin(
   wantsFilter: (leaf: number) => boolean,
 ): boolean {
   const groups = inputs.flatMap((input) => input.groups);
-  const codecs = parquet.CODEC_NUMBERS[codecOf(table)];
+  const leafIds = parquet.leafIdsOf(inputs[0].footer);
+  const hasCodec = (leaf: number, codec = -1) => {
+    const type = columnsById(currentSchema(table)).get(leafIds[leaf] ?? -1)?.field.type;
+    // A rewrite would gzip a fixed column too.
+    if (type?.kind === 'fixed' && codec === parquet.CODEC.gzip) return true;
+    return parquet.CODEC_NUMBERS[codecOf(table)].includes(codec);
+  };
   const suits = (chunk: ThriftStruct, leaf: number) => {
     const column = chunk.struct(CHUNK.meta);
     return (
       column !== undefined &&
       !chunk.raw(CHUNK.path) &&
-      codecs.includes(column.integer(COLUMN.codec) ?? -1) &&
+      hasCodec(leaf, column.integer(COLUMN.codec)) &&
       !parquet.hasOnlyOldBounds(column) &&
       (!wantsFilter(leaf) || parquet.bloomFilterOf(column) !== undefined)
     );

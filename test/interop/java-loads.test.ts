@@ -1,22 +1,23 @@
-import { afterAll, expect, test } from 'vitest';
+import { afterAll, expect, onTestFinished, test, vi } from 'vitest';
+import { quoteIdentifier } from '../../catalog/engine/sql-text.js';
 import { listColumns } from '../../catalog/format/schema.js';
 import { printTableMetadata } from '../../catalog/format/table-metadata-json.js';
-import { currentSchema, type TableMetadata } from '../../catalog/format/table-metadata.js';
-import { type Alteration, alterTable } from '../../catalog/table/commit/alter-table.js';
+import { currentSchema, headOf, type TableMetadata } from '../../catalog/format/table-metadata.js';
+import type { Alteration } from '../../catalog/table/commit/alter-table.js';
 import { createRef } from '../../catalog/table/commit/ref-steps.js';
-import type { Step } from '../../catalog/table/commit/step.js';
 import { overwriteTable } from '../../catalog/table/commit/write-steps.js';
 import { hasCode } from '../../config/errors.js';
 import { Random, seedsToRun } from '../support/random.js';
 import { pathOf } from '../support/scratch.js';
 import {
+  FAULTY_PROPERTIES,
   LOOSE_DEFAULTS,
   soundTable,
   unchecked,
   UNLOADABLE,
   withColumn,
 } from '../support/unloadable.js';
-import { TestWarehouse } from '../support/warehouse.js';
+import { idRows, TestWarehouse } from '../support/warehouse.js';
 import { Peer } from './peers/peer.js';
 
 const peer = new Peer();
@@ -29,7 +30,10 @@ const javaProblem = (source: { text: string } | { path: string }) =>
     iceberg = spark()._jvm.org.apache.iceberg
     try:
         table = iceberg.TableMetadataParser.fromJson(source.get("text") or open(source["path"]).read())
-        loaded = iceberg.BaseTable(iceberg.StaticTableOperations(table, None, None), "t")
+        files = iceberg.hadoop.HadoopFileIO(spark()._jsc.hadoopConfiguration())
+        loaded = iceberg.BaseTable(iceberg.StaticTableOperations(table, files, None), "t")
+        if "path" in source:
+            iceberg.relocated.com.google.common.collect.Iterables.size(loaded.newScan().planFiles())
         iceberg.Partitioning.partitionType(loaded)
         iceberg.MetricsConfig.validate(table.properties(), table.schema())
         iceberg.util.PropertyUtil.validateCommitProperties(table.properties())
@@ -48,6 +52,23 @@ test('Iceberg Java refuses each change that Firn refuses for its sake', async ()
   expect(await problemOfModel(unchecked(soundTable(), {}))).toBeNull();
   for (const [what, change] of UNLOADABLE)
     expect.soft(await problemOfModel(unchecked(soundTable(), change)), what).not.toBeNull();
+  for (const [key, value] of FAULTY_PROPERTIES) {
+    const table = { ...unchecked(soundTable(), {}), properties: { [key]: value } };
+    expect.soft(await problemOfModel(table), `${key}=${value}`).not.toBeNull();
+  }
+});
+
+test('Iceberg Java loads a table after a clock that jumped ahead was corrected', async () => {
+  const warehouse = await TestWarehouse.with('id int', {}, idRows(0, 1));
+  const aheadMs = Date.now() + 365 * 86_400_000;
+  onTestFinished(() => void vi.useRealTimers());
+  vi.setSystemTime(aheadMs);
+  await warehouse.write(idRows(1, 2));
+  vi.useRealTimers();
+  await warehouse.write(idRows(2, 3));
+  const { metadata, metadataLocation } = await warehouse.load();
+  expect(headOf(metadata)?.timestampMs).toBeLessThanOrEqual(Date.now());
+  expect(await javaProblem({ path: pathOf(metadataLocation) })).toBeNull();
 });
 
 test('Iceberg Java reads a default in whatever form Firn was given it', async () => {
@@ -114,22 +135,38 @@ function randomAlteration(random: Random, table: TableMetadata): Alteration {
   ])();
 }
 
-function randomStep(random: Random, table: TableMetadata): { step: Step; text: string } {
-  const kind = random.below(12);
-  if (kind === 0) return { step: overwriteTable([]), text: 'snapshot' };
-  if (kind === 1) {
+/** A row with a value in each top-level column that a transform can take. */
+function rowSql(table: TableMetadata): string {
+  const values = currentSchema(table).fields.map(({ name, type: { kind } }) => {
+    const isNumber = /^(int|long|float|double|decimal)$/.test(kind);
+    const value = isNumber ? '1' : /^(date|timestamp|string)/.test(kind) ? "'2024-01-02'" : 'NULL';
+    return `${value} AS ${quoteIdentifier(name)}`;
+  });
+  return `SELECT ${values.join()}`;
+}
+
+/** Makes one change, and says which. */
+async function randomChange(random: Random, warehouse: TestWarehouse): Promise<string> {
+  const table = (await warehouse.load()).metadata;
+  const kind = random.below(24);
+  if (kind === 0) return (await warehouse.optimize('compaction', { minInputFiles: 2 })).summary;
+  if (kind === 1) return (await warehouse.optimize('retention', { olderThan: '0s' })).summary;
+  if (kind === 2) {
     const options = { replace: true, maxRefAgeMs: BigInt(random.below(2)) };
-    return { step: createRef('tag', 'tag', options), text: `tag for ${options.maxRefAgeMs} ms` };
+    await warehouse.commit(createRef('tag', 'tag', options));
+    return `tag for ${options.maxRefAgeMs} ms`;
   }
-  const second = kind === 2 ? randomAlteration(random, table) : {};
+  if (kind === 3 || kind === 4) return warehouse.write(rowSql(table)).then(() => rowSql(table));
+  const second = kind < 7 ? randomAlteration(random, table) : {};
   const change = { ...randomAlteration(random, table), ...second };
-  return { step: alterTable(change), text: JSON.stringify(change) };
+  await warehouse.alter(change);
+  return JSON.stringify(change);
 }
 
 const STEPS = 150;
 const REFUSALS = ['INVALID_SCHEMA', 'INVALID_UPDATE', 'INVALID_ARGUMENT', 'UNSUPPORTED'] as const;
 
-test.for(seedsToRun(12))(
+test.for(seedsToRun(6))(
   'Iceberg Java loads a table after each of its random changes (SEED=%i)',
   async (seed) => {
     const random = new Random(seed);
@@ -140,14 +177,12 @@ test.for(seedsToRun(12))(
     await warehouse.commit(overwriteTable([]));
     const committed: string[] = [];
     for (let count = 0; count < STEPS; count++) {
-      const { step, text } = randomStep(random, (await warehouse.load()).metadata);
       try {
-        await warehouse.commit(step);
+        committed.push(await randomChange(random, warehouse));
       } catch (error) {
         if (hasCode(error, ...REFUSALS)) continue;
         throw error;
       }
-      committed.push(text);
       const path = pathOf((await warehouse.load()).metadataLocation);
       expect(await javaProblem({ path }), committed.join('\n')).toBeNull();
     }

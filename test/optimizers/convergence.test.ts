@@ -8,7 +8,7 @@ import { required } from '../../config/errors.js';
 import { sumOf } from '../../config/collections.js';
 import { optimize } from '../../optimizers/optimize.js';
 import type { OptimizerOptions } from '../../optimizers/option-list.js';
-import { dataFiles, StoredParquet } from '../support/parquet-files.js';
+import { dataFiles, onlyFile, StoredParquet } from '../support/parquet-files.js';
 import { coded, idRows, range, T, TestWarehouse } from '../support/warehouse.js';
 
 type Options = OptimizerOptions<'compaction'>;
@@ -100,21 +100,18 @@ test('a load of long rows is partitioned and sorted within the memory limit', as
   expect(await warehouse.ids(`${T} WHERE p = 1`)).toEqual(range(0, 10_000).map((n) => n * 3 + 1));
 });
 
-test('row groups keep to their size where the long rows are neighbours', async () => {
+test.for([
+  ['the long rows are neighbours', 100_000, 'CASE WHEN id < 8000 THEN 8 ELSE 0 END'],
+  ['a few hundred rows fill one', 3000, '64'],
+] as const)('row groups keep to their size where %s', async ([, count, hashes]) => {
   const properties = { 'write.parquet.row-group-size-bytes': '400000' };
-  const text = `${noise('CASE WHEN id < 8000 THEN 8 ELSE 0 END')} AS text`;
-  const warehouse = await TestWarehouse.with(
-    'id int, text string',
-    { properties },
-    idRows(0, 100_000, text),
-  );
-  const groups = (await dataFiles(warehouse)).flatMap(
-    (file) => new StoredParquet(file).footer.row_groups,
-  );
-  const sizes = groups.map(({ columns }) =>
+  const rows = idRows(0, count, `${noise(hashes)} AS text`);
+  const warehouse = await TestWarehouse.with('id int, text string', { properties }, rows);
+  const sizes = new StoredParquet(await onlyFile(warehouse)).footer.row_groups.map(({ columns }) =>
     sumOf(columns, (column) => Number(column.meta_data?.total_compressed_size)),
   );
   expect(Math.max(...sizes)).toBeLessThanOrEqual(500_000);
+  expect(await warehouse.ids(`${T} WHERE id = _pos`)).toEqual(range(0, count));
 });
 
 describe('a file that cannot be read', () => {

@@ -8,7 +8,7 @@ import { decodeValue } from '../../catalog/format/value-bytes.js';
 import type { TableLayout } from '../../catalog/table/table-definition.js';
 import { required } from '../../config/errors.js';
 import { onlyFile, StoredParquet } from '../support/parquet-files.js';
-import { idRows, range, T, TestWarehouse } from '../support/warehouse.js';
+import { idRows, MERGE_ON_READ, range, T, TestWarehouse } from '../support/warehouse.js';
 
 const BLOOM = 'write.parquet.bloom-filter-enabled.column.';
 const METRICS = 'write.metadata.metrics.';
@@ -46,6 +46,18 @@ describe('files with large row groups', () => {
     await warehouse.alter({ setProperties: { 'write.parquet.compression-codec': 'zstd' } });
     const { stored } = await compact(warehouse);
     expect(new Set(stored.chunks.map(({ codec }) => codec))).toEqual(new Set(['ZSTD']));
+  });
+
+  test('are joined though Firn gzips a fixed column, whatever the codec of the others', async () => {
+    const rows = (from: number) => idRows(from, from + 60_000, 'unhex(md5(id::VARCHAR)) AS hash');
+    const properties = { 'write.parquet.compression-codec': 'lz4' };
+    const columns = 'id long, hash fixed[16]';
+    const warehouse = await TestWarehouse.with(columns, { properties }, rows(0), rows(60_000));
+    const { stored, joined } = await compact(warehouse);
+    expect(joined).toBe(true);
+    expect(stored.chunks.map(({ codec }) => codec)).toEqual(['LZ4_RAW', 'GZIP', 'LZ4_RAW', 'GZIP']);
+    const intact = `${T} WHERE hash = unhex(md5(id::VARCHAR))`;
+    expect(await warehouse.rows(intact, 'count(*)::INT')).toEqual([[120_000]]);
   });
 
   test('lose a dropped column', async () => {
@@ -124,6 +136,18 @@ test("binpack follows the table's sort order", async () => {
   );
   expect((await compact(warehouse)).file.sortOrderId).toBe(1);
   expect((await warehouse.rows(T, '_pos, id')).map(([, id]) => id)).toEqual([1, 2, 4, 5, 8, 9]);
+});
+
+test('delete files follow the properties for them, and else those for data files', async () => {
+  const properties = { ...MERGE_ON_READ, 'write.parquet.compression-codec': 'snappy' };
+  const warehouse = await TestWarehouse.with('id int', { properties }, idRows(0, 4));
+  await warehouse.delete('id = 0');
+  await warehouse.alter({ setProperties: { 'write.delete.parquet.compression-codec': 'gzip' } });
+  await warehouse.delete('id = 1');
+  const deletes = (await warehouse.plan()).tasks.flatMap((task) => task.deletes);
+  const codecs = deletes.map(({ file }) => new StoredParquet(file).chunks[0]?.codec);
+  expect(codecs.sort()).toEqual(['GZIP', 'SNAPPY']);
+  expect((await compact(warehouse)).stored.chunks[0]?.codec).toBe('SNAPPY');
 });
 
 test('a bloom filter holds the bytes that Parquet stores, for every type', async () => {

@@ -156,3 +156,16 @@ export const LOOSE_DEFAULTS = [
   ['string', 7, '7'],
   ['uuid', 'f79c3e09677c4bbda4793f349cb785e7', 'f79c3e09-677c-4bbd-a479-3f349cb785e7'],
 ] as const;
+
+const MAPPING = 'schema.name-mapping.default';
+
+/** Properties with which Iceberg Java cannot read or alter a table, and a part of Firn's refusal. */
+export const FAULTY_PROPERTIES = [
+  ['write.metadata.metrics.column.nothing', 'none', 'names no column'],
+  ['commit.retry.num-retries', 'many', 'not a whole number'],
+  ['commit.retry.max-wait-ms', '3000000000', 'not a whole number'],
+  [MAPPING, 'id', 'is not JSON'],
+  [MAPPING, '{}', MAPPING],
+  [MAPPING, '[{"field-id":1,"names":["a"]},{"field-id":1,"names":["b"]}]', 'field 1 twice'],
+  [MAPPING, '[{"field-id":1,"names":["a"]},{"field-id":2,"names":["a"]}]', 'field a twice'],
+] as const;

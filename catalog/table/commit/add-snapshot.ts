@@ -1,6 +1,7 @@
 import { randomBytes, randomUUID } from 'node:crypto';
 import { FirnError } from '../../../config/errors.js';
 import type { ContentFile } from '../../format/content-file.js';
+import { isInFuture } from '../../format/future-times.js';
 import { encodeManifestList, type ManifestFile } from '../../format/manifest-list.js';
 import type { ManifestEntry } from '../../format/manifest.js';
 import { summarize } from '../../format/snapshot-summary.js';
@@ -65,6 +66,12 @@ function carriedStatistics(table: TableMetadata, snapshot: Snapshot): TableUpdat
   return [];
 }
 
+/** Times do not go back between writers whose clocks differ a little. A wrong clock is not followed. */
+function nextTimestampMs({ lastUpdatedMs }: TableMetadata): number {
+  const nowMs = Date.now();
+  return isInFuture(lastUpdatedMs, nowMs) ? nowMs : Math.max(nowMs, lastUpdatedMs);
+}
+
 /** Lets `build` make the manifests of a new head for a branch, and returns the updates. */
 export async function commitManifests(
   attempt: Attempt,
@@ -93,7 +100,7 @@ export async function commitManifests(
   const snapshot: Snapshot = {
     ...identity,
     addedRows,
-    timestampMs: Math.max(Date.now(), table.lastUpdatedMs),
+    timestampMs: nextTimestampMs(table),
     schemaId: table.currentSchemaId,
     summary: { ...built.summary, ...summary, 'engine-name': 'firn' },
     manifestList: await attempt.writeMetadataFile(

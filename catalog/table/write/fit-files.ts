@@ -1,15 +1,10 @@
 import { rm, stat } from 'node:fs/promises';
 import { groupBy, mapParallel, sumOf } from '../../../config/collections.js';
-import { parseParquetFooter } from '../../format/parquet-footer.js';
-import { readFooterBytes } from '../parquet-files.js';
 import { areAlike, concatenate, openParquet } from './concatenate.js';
 import { rowBytesSql } from './row-bytes.js';
+import { GROUP_ROWS, smallerGroups } from './row-groups.js';
 import type { NumberedRows, Staged, Stager } from './stager.js';
-import { filesFor, fillBins, OVERSIZE } from './target-size.js';
-
-/** DuckDB's row groups, and the step by which they can be made smaller. */
-const GROUP_ROWS = 122_880;
-export const GROUP_STEP = 2048;
+import { filesFor, fillBins } from './target-size.js';
 
 const PARALLEL_WRITES = 2;
 
@@ -26,12 +21,11 @@ const rowsIn = ({ relation, rowNumber, first, count }: RowRange) =>
   `${relation} WHERE ${rowNumber} >= ${first} AND ${rowNumber} < ${first + count}`;
 
 /**
- * Cuts rows that take `bytes` in a file into parts of equal weight and about the target size. Two
- * or more rows that are too large always give two or more parts, so cutting again and again ends.
+ * Cuts rows into parts of equal weight. Two or more rows give at least two if that many are asked
+ * for, so cutting again and again ends.
  */
-async function cutByBytes({ engine, staging }: Stager, range: RowRange, bytes: number) {
-  const parts = filesFor(bytes, staging.targetBytes);
-  if (parts === 1 || range.count === 1) return [range];
+async function cutByBytes({ engine, staging }: Stager, range: RowRange, parts: number) {
+  if (parts === 1) return [range];
   const blockRows = Math.ceil(range.count / (parts * BLOCKS_PER_PART));
   const weighed = await engine.rows(`
     SELECT min(${range.rowNumber}), count(*), sum(${rowBytesSql(staging.fields)})
@@ -63,40 +57,25 @@ export async function copyRanges(
   return files.flat();
 }
 
-/**
- * DuckDB limits a row group's bytes only if it may reorder rows. So this gives the number of rows
- * at which the file's heaviest group would fit, and `groupRows` itself if all do.
- */
-function fittingGroupRows(file: Staged, groupRows: number, limitBytes: number): number {
-  if (file.sizeBytes <= limitBytes * OVERSIZE) return groupRows;
-  const { rowGroups } = parseParquetFooter(readFooterBytes(file.path).footer);
-  return rowGroups.reduce((least, { columns, rowCount }) => {
-    const bytes = sumOf(columns, ({ sizeBytes }) => sizeBytes);
-    if (bytes <= limitBytes * OVERSIZE || rowCount <= GROUP_STEP) return least;
-    const steps = Math.floor((rowCount * limitBytes) / bytes / GROUP_STEP);
-    return Math.min(least, Math.max(1, steps) * GROUP_STEP);
-  }, groupRows);
-}
-
 /** How rows compress is known only once they are written, so every piece is measured again. */
 async function cutToSize(stager: Stager, staged: Staged, groupRows: number): Promise<Staged[]> {
-  const { targetBytes, rowGroupBytes, finish } = stager.staging;
-  const fewerRows = fittingGroupRows(staged, groupRows, rowGroupBytes);
-  const fits = ({ rowCount, sizeBytes }: Staged) =>
-    fewerRows === groupRows && (rowCount === 1 || filesFor(sizeBytes, targetBytes) === 1);
+  const { targetBytes, finish } = stager.staging;
+  const smaller = smallerGroups(stager.staging, staged, groupRows);
+  const partsOf = ({ rowCount, sizeBytes }: Staged) =>
+    rowCount === 1 ? 1 : Math.max(filesFor(sizeBytes, targetBytes), smaller?.parts ?? 1);
   let file = staged;
-  if (fits(file)) {
+  if (!smaller && partsOf(file) === 1) {
     await finish(file.path);
     file = { ...file, sizeBytes: (await stat(file.path)).size };
+    if (partsOf(file) === 1) return [file];
   }
-  if (fits(file)) return [file];
 
   const rows = { ...stager.rowsOf(file.path), first: 0, count: file.rowCount };
-  const ranges = await cutByBytes(stager, rows, file.sizeBytes);
-  const pieces = await copyRanges(stager, ranges, fewerRows);
+  const pieceRows = smaller?.groupRows ?? groupRows;
+  const pieces = await copyRanges(stager, await cutByBytes(stager, rows, partsOf(file)), pieceRows);
   await rm(file.path);
   const fitted: Staged[] = [];
-  for (const piece of pieces) fitted.push(...(await cutToSize(stager, piece, fewerRows)));
+  for (const piece of pieces) fitted.push(...(await cutToSize(stager, piece, pieceRows)));
   return fitted;
 }
 

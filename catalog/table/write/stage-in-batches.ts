@@ -1,8 +1,8 @@
 import { rm } from 'node:fs/promises';
 import { groupBy } from '../../../config/collections.js';
 import { quoteString, readParquetSql } from '../../engine/sql-text.js';
-import { GROUP_STEP } from './fit-files.js';
 import { rowBytesSql } from './row-bytes.js';
+import { GROUP_STEP } from './row-groups.js';
 import type { NumberedRows, Staged, Stager } from './stager.js';
 
 /**

@@ -16,7 +16,7 @@ import {
   defaultSpec,
   type TableMetadata,
 } from '../../format/table-metadata.js';
-import { targetFileBytes } from '../../format/table-properties.js';
+import { targetFileBytes, withDeleteProperties } from '../../format/table-properties.js';
 import type { Field } from '../../format/types.js';
 import { readFooterBytes } from '../parquet-files.js';
 import type { DataContext } from '../scan/open-scan.js';
@@ -78,6 +78,7 @@ export async function writeFiles(
   const fields = options.fields.filter(({ type }) => type.kind !== 'unknown');
   const spec = defaultSpec(table);
   const keys = place ? [] : await Promise.all(spec.fields.map((f) => termOf(engine, fields, f)));
+  const settings = content === 'data' ? table : withDeleteProperties(table);
   const filtered = bloomColumns(table, fields);
   const finish = async (path: string) => {
     if (hasFixedColumns(fields)) await retypeFixedColumns(path, fields);
@@ -87,10 +88,10 @@ export async function writeFiles(
     stageFiles(engine, rows, {
       fields,
       keys: options.spread ? [...keys, { sql: options.spread, type: { kind: 'int' } }] : keys,
-      options: parquetOptionsSql(table, fields) + more,
+      options: parquetOptionsSql(settings, fields) + more,
       orderBy: order?.sql,
-      targetBytes: options.targetBytes ?? targetFileBytes(table),
-      rowGroupBytes: rowGroupBytes(table),
+      targetBytes: options.targetBytes ?? targetFileBytes(settings),
+      rowGroupBytes: rowGroupBytes(settings),
       expectedBytes: options.expectedBytes,
       finish,
     }),

@@ -8,6 +8,7 @@ import { currentSchema, type TableMetadata } from '../../../catalog/format/table
 import type { TableUpdate } from '../../../catalog/format/updates.js';
 import { requireLoadable } from '../../../catalog/format/validation.js';
 import {
+  FAULTY_PROPERTIES,
   LOOSE_DEFAULTS,
   soundTable,
   unchecked,
@@ -57,9 +58,7 @@ test.for([...LOOSE_DEFAULTS, ['timestamp', '2024-01-02T03:04:05.5', '2024-01-02T
 );
 
 test.for([
-  ['write.metadata.metrics.column.nothing', 'none', 'names no column'],
-  ['commit.retry.num-retries', 'many', 'not a whole number'],
-  ['commit.retry.max-wait-ms', '3000000000', 'not a whole number'],
+  ...FAULTY_PROPERTIES,
   ['encryption.key-id', 'key', 'fixed when a table is created'],
 ] as const)('the property %s cannot be set to %s', ([key, value, problem]) => {
   expect(() => commit(soundTable(), set({ [key]: value }))).toThrow(problem);
