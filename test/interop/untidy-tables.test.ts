@@ -194,20 +194,25 @@ test.for([
   ['unsigned', 'decimal(20, 0)', 'pa.array([1], pa.uint64())'],
   ['fixed', 'string', 'pa.array([b"ab"], pa.binary(2))'],
   ['longer', 'fixed[4]', 'pa.array([b"1234567"], pa.binary(7))'],
-] as const)('a %s column is not added as a %s, which PyIceberg cannot read', async ([id, type, x]) => {
-  const name = `ns.refused_${id}`;
-  const schema = `pa.schema([pa.field("x", (${x}).type, metadata={"PARQUET:field_id": "1"})])`;
-  const path = await arrowFile(name, `{"x": ${x}}, ${schema}`);
-  await expect(tableOf(name, `x ${type}`, path)).rejects.toThrow(`, not ${type}; load it instead`);
-  await inJava(
-    name,
-    `
+] as const)(
+  'a %s column is not added as a %s, which PyIceberg cannot read',
+  async ([id, type, x]) => {
+    const name = `ns.refused_${id}`;
+    const schema = `pa.schema([pa.field("x", (${x}).type, metadata={"PARQUET:field_id": "1"})])`;
+    const path = await arrowFile(name, `{"x": ${x}}, ${schema}`);
+    await expect(tableOf(name, `x ${type}`, path)).rejects.toThrow(
+      `, not ${type}; load it instead`,
+    );
+    await inJava(
+      name,
+      `
     file = iceberg.DataFiles.builder(table.spec()).withInputFile(table.io().newInputFile("file://" + path))
     table.newFastAppend().appendFile(file.withRecordCount(1).build()).commit()`,
-    { path },
-  );
-  await expect(peer.pyiceberg(daemon.url, name)).rejects.toThrow(/Cannot promote|ResolveError/);
-});
+      { path },
+    );
+    await expect(peer.pyiceberg(daemon.url, name)).rejects.toThrow(/Cannot promote|ResolveError/);
+  },
+);
 
 test('Spark and PyIceberg read the narrower types that add-files takes', async () => {
   const path = await arrowFile(
@@ -240,7 +245,8 @@ test("Firn reads Spark's legacy lists and maps as PyArrow does, and Spark reads 
 });
 
 test("Firn reads and compacts Spark's lz4, with pages of many blocks", async () => {
-  const totals = 'SELECT count(*), sum(id)::BIGINT, md5(min(note) || max(note)), sum(length(note))::BIGINT';
+  const totals =
+    'SELECT count(*), sum(id)::BIGINT, md5(min(note) || max(note)), sum(length(note))::BIGINT';
   const rows = await peer.spark(
     `CREATE TABLE firn.ns.lz4 TBLPROPERTIES ('write.parquet.compression-codec' = 'lz4', 'write.delete.mode' = 'merge-on-read')
       AS SELECT id, repeat(md5(CAST(id AS STRING)), 4) AS note FROM range(0, 20000, 1, 2)`,

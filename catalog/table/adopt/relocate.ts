@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { mapParallel } from '../../../config/collections.js';
 import { FirnError, hasCode } from '../../../config/errors.js';
 import { withoutKeys } from '../../format/apply-updates.js';
+import { withoutFutureTimes } from '../../format/future-times.js';
 import { encodeManifestList, type ManifestFile } from '../../format/manifest-list.js';
 import { decodeManifest, encodeManifest, type ManifestEntry } from '../../format/manifest.js';
 import { withoutSnapshots } from '../../format/snapshot-updates.js';
@@ -160,7 +161,10 @@ async function relocateAll(relocation: Relocation, table: TableMetadata): Promis
 export async function relocateTable(context: DataContext, location: string): Promise<Relocated> {
   const { storage } = context;
   const source = await storage.identify(await findMetadataFile(storage, location));
-  const old = parseTableMetadata(await storage.read(source), source);
+  const old = withoutFutureTimes(
+    parseTableMetadata(await storage.read(source), source),
+    Date.now(),
+  );
   const root = source.replace(/(\/metadata)?\/[^/]+$/, '');
   const moved: TableMetadata = {
     ...old,
