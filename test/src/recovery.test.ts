@@ -54,7 +54,7 @@ test('a restored state neither deletes from nor commits to a table that is ahead
   const change = await daemon.request('PATCH', '/api/v1/tables/ns.t', {
     setProperties: { a: 'b' },
   });
-  expect([change.status, filesUnder(warehouse)]).toEqual([409, before]);
+  expect([change.status, filesUnder(warehouse)]).toEqual([400, before]);
   expect(await daemon.api('GET', '/tables/ns.t/health')).toMatchObject({
     score: 0,
     diverged: expect.stringContaining('ns.t has diverged') as string,

@@ -27,8 +27,9 @@ export const manifestTargetBytes = (table: TableMetadata) =>
 export function countEntries(entries: readonly ManifestEntry[]): ManifestCounts {
   const byStatus = groupBy(entries, ({ status }) => status);
   const files = (status: ManifestEntry['status']) => byStatus.get(status)?.length ?? 0;
+  // Spark gives imported Avro files a count of -1, which must not shrink the range of row ids.
   const rows = (status: ManifestEntry['status']) =>
-    sumOf(byStatus.get(status) ?? [], ({ file }) => file.recordCount);
+    sumOf(byStatus.get(status) ?? [], ({ file }) => Math.max(0, file.recordCount));
   return {
     addedFiles: files('added'),
     existingFiles: files('existing'),
