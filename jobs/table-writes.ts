@@ -10,7 +10,8 @@ import {
 import { type TableName, tableNameText } from '../catalog/format/table-name.js';
 import { transformText } from '../catalog/format/transforms.js';
 import type { Field } from '../catalog/format/types.js';
-import { checkExpression, compileFilter, withPlanner } from '../catalog/sql/pushed-filters.js';
+import { compileFilter, compileValue } from '../catalog/sql/pushed-filters.js';
+import { storedFields } from '../catalog/table/rows/row-change.js';
 import { addFiles } from '../catalog/table/adopt/add-files.js';
 import { ADOPTION } from '../catalog/table/adopt/adoption-mark.js';
 import type { Table, TableReader, Warehouse } from '../catalog/table/catalog.js';
@@ -228,10 +229,11 @@ export class TableWrites {
   ) {
     const table = await this.toChange(name);
     const assignments: [string, string][] = [];
-    await withPlanner(this.context.engineOptions, this.context.signal, async (planner) => {
-      for (const [column, text] of Object.entries(set))
-        assignments.push([column, await checkExpression(planner, text)]);
-    });
+    for (const [column, text] of Object.entries(set))
+      assignments.push([
+        column,
+        await compileValue(this.context.engineOptions, storedFields(table.metadata), text),
+      ]);
     const filter = await this.filterOn(table, where);
     return this.add(
       name,

@@ -4,6 +4,7 @@ import { link, rm, writeFile } from 'node:fs/promises';
 import { createInterface } from 'node:readline';
 import { pipeline } from 'node:stream/promises';
 import { createGunzip, createGzip } from 'node:zlib';
+import { readNameJournal } from '../catalog/service/name-journal.js';
 import { findDoubt } from '../catalog/service/ownership.js';
 import { catalogService } from '../catalog/service/service.js';
 import { openStorage } from '../catalog/storage/open-storage.js';
@@ -21,7 +22,7 @@ import { counted, someLines } from '../config/report.js';
 import type { Settings } from '../config/settings.js';
 import { issueAdminToken } from './auth/credentials.js';
 import { checkIfMoved, confirmState, settleState } from './recovery/check-state.js';
-import { rebuildCatalog, unknownRecords } from './recovery/rebuild.js';
+import { changedNames, rebuildCatalog, unknownRecords } from './recovery/rebuild.js';
 import {
   findPlace,
   isSameState,
@@ -111,10 +112,11 @@ export async function restoreState(settings: Settings, file: string): Promise<st
     const catalog = catalogOf(db, settings);
     // The daemon checks again when it starts, with the locations that it is allowed.
     const remarks = await checkIfMoved(catalog, settings);
-    const newer = (await unknownRecords(catalog).catch(() => [])).length;
+    const journal = await readNameJournal(catalog).catch(() => []);
+    const newer = (await unknownRecords(catalog, journal)).length;
     return said(
       `Restored ${counted(rows, 'row')}`,
-      remarks,
+      [...remarks, ...(await changedNames(catalog, journal))],
       await adviceOn(db),
       newer > 0 &&
         `The backup lacks ${newer} of the warehouse's tables and views; \`firn state rebuild\` adds them.`,

@@ -19,7 +19,11 @@ const MAX_FOLDERS = 100;
 /** The parts of `s3://bucket/top` or `file:///top` between slashes. */
 const ROOT_DEPTH = 4;
 
-async function foldersOutside(storage: Storage, table: TableMetadata, files: readonly string[]) {
+export async function foldersOutside(
+  storage: Storage,
+  table: TableMetadata,
+  files: readonly string[],
+) {
   const own = await ownFolders(storage, table);
   const spellings = [...new Set(files.map(folderOf))];
   const identities = await Promise.allSettled(spellings.map((each) => storage.identify(each)));
@@ -28,14 +32,19 @@ async function foldersOutside(storage: Storage, table: TableMetadata, files: rea
     .filter((identity) => !own.some((folder) => isInside(identity, folder)));
 }
 
-/** For a table that is being registered. What cannot be read, nobody can lose. */
+/** What cannot be read, nobody can lose. */
+export const isUnreadable = (error: unknown) =>
+  hasCode(error, 'FILE_NOT_FOUND', 'CORRUPT_FILE', 'LOCATION_NOT_ALLOWED', 'UNSUPPORTED');
+
+/** For a table that is being registered. */
 export async function foldersBorrowedBy(storage: Storage, table: TableMetadata) {
-  const tolerates = (error: unknown) =>
-    hasCode(error, 'FILE_NOT_FOUND', 'CORRUPT_FILE', 'LOCATION_NOT_ALLOWED', 'UNSUPPORTED');
   const heads = [...table.refs.values()].flatMap(
     (ref) => table.snapshots.get(ref.snapshotId) ?? [],
   );
-  const reached = await new Reachability(storage, undefined, tolerates).ofSnapshots(table, heads);
+  const reached = await new Reachability(storage, undefined, isUnreadable).ofSnapshots(
+    table,
+    heads,
+  );
   const files = reached.map(({ location }) => location);
   return foldersOutside(storage, table, files);
 }
@@ -77,7 +86,12 @@ export async function foldersAdopted(
   return folders;
 }
 
-export async function borrowFolders(trx: Db, entryId: string, identities: readonly string[]) {
+export async function borrowFolders(
+  trx: Db,
+  entryId: string,
+  identities: readonly string[],
+  { granted = true } = {},
+) {
   let folders = new Set(identities);
   // A wider folder only makes more tables look at this one before they delete.
   let depth = identities.reduce((most, each) => Math.max(most, each.split('/').length), 0);
@@ -86,7 +100,11 @@ export async function borrowFolders(trx: Db, entryId: string, identities: readon
   for (const folder of folders)
     await trx
       .insertInto('borrowed_folders')
-      .values({ entry_id: entryId, folder: joinLocation(folder, '') })
-      .onConflict((conflict) => conflict.doNothing())
+      .values({ entry_id: entryId, folder: joinLocation(folder, ''), granted: Number(granted) })
+      .onConflict((conflict) =>
+        granted
+          ? conflict.columns(['entry_id', 'folder']).doUpdateSet({ granted: 1 })
+          : conflict.doNothing(),
+      )
       .execute();
 }

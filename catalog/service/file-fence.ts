@@ -28,6 +28,7 @@ async function claimsOn(db: Db, identity: string, kind: 'folders' | 'borrowed_fo
   const holders = db.selectFrom(kind).where('folder', 'in', holdersOf(joinLocation(identity, '')));
   const claims: Claim[] = [];
   for (const row of await holders.selectAll().execute()) {
+    if (row.granted === 0) continue;
     const among = (table: 'entries' | 'dropped_tables') =>
       db.selectFrom(table).selectAll().where('id', '=', purgedId(row.entry_id)).executeTakeFirst();
     const live = await among('entries');

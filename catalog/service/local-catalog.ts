@@ -2,7 +2,7 @@ import type { Warehouse } from '../table/catalog.js';
 import { commitTables } from './commit.js';
 import { requireEntry } from './entries.js';
 import { insertNamespace } from './namespaces.js';
-import { ownershipOf } from './ownership.js';
+import { ownershipForDeleting } from './ownership.js';
 import { type CatalogService, transact } from './service.js';
 import { loadTable, stageTable } from './tables.js';
 import { loadView } from './views.js';
@@ -18,7 +18,7 @@ export function localWarehouse(service: CatalogService): Warehouse {
       stageTable: (name, definition) => stageTable(service, name, definition),
       commit: async (changes) => void (await commitTables(service, changes)),
       ownership: async (name) =>
-        ownershipOf(service, await requireEntry(service.db, 'table', name)),
+        ownershipForDeleting(service, await requireEntry(service.db, 'table', name)),
     },
   };
 }

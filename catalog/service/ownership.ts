@@ -9,6 +9,7 @@ import type { CommitLimit, OwnershipRecord } from '../table/ownership/record.js'
 import { metadataVersion } from '../table/write/file-names.js';
 import { nameOf } from './entries.js';
 import { foldersOf, neighboursOf } from './folders.js';
+import { noteListedFolders } from './listed-folders.js';
 import type { CatalogService } from './service.js';
 import { type Identified, unlandedCommits } from './unlanded-commits.js';
 
@@ -52,8 +53,7 @@ async function unrecordedLimits(db: Db, entry: Known, hasClientCommits: boolean)
   ];
 }
 
-/** `folderOwner` is for a table that is being purged, whose folders are held under another id. */
-export async function ownershipOf(
+async function ownershipOf(
   { db, files }: CatalogService,
   entry: Known,
   folderOwner = entry.id,
@@ -69,6 +69,19 @@ export async function ownershipOf(
     unrecorded: await unrecordedLimits(db, entry, hasClientCommits),
     hasClientCommits,
   };
+}
+
+/**
+ * For a run that deletes data files. `folderOwner` is for a table that is being purged, whose folders
+ * are held under another id.
+ */
+export async function ownershipForDeleting(
+  service: CatalogService,
+  entry: Known,
+  folderOwner?: string,
+) {
+  await noteListedFolders(service, entry.id);
+  return ownershipOf(service, entry, folderOwner);
 }
 
 /** For a table of another catalog, whose commits Firn does not see. */

@@ -106,3 +106,17 @@ export function compileFilter(
     return { sql, predicate: (await pushedFilters(planner, query))('memory', fields) };
   });
 }
+
+/** Checks a user's expression for one value of one row. Returns it in brackets. */
+export function compileValue(options: EngineOptions, fields: readonly Field[], text: string) {
+  return withPlanner(options, undefined, async (planner) => {
+    const rows = `(${noRowsSql(fields)})`;
+    const sql = await checkExpression(planner, text);
+    const { length } = await planner.describe(`SELECT ${sql} FROM ${rows}`);
+    // A WHERE clause takes no unnest, window or aggregate, which add rows or read others.
+    const asCondition = planner.describe(`FROM ${rows} WHERE ${sql} IS NULL`);
+    if ((await asCondition.catch(() => undefined)) && length === 1) return sql;
+    const problem = `Cannot use "${text}": it must give one value from its own row`;
+    throw new FirnError('INVALID_SQL', problem);
+  });
+}

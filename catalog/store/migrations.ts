@@ -252,6 +252,7 @@ export const MIGRATIONS: Record<string, Migration> = {
       await createTable(db, 'borrowed_folders', ['entry_id', 'folder'], {
         entry_id: 'text',
         folder: 'text',
+        granted: 'integer',
       });
       await index(db, 'borrowed_folders', 'folder').execute();
       await createTable(db, 'unlanded_commits', ['table_key', 'location'], {

@@ -27,6 +27,12 @@ export interface FolderRow {
   shared: number;
 }
 
+/** Where a table lists files that lie outside its own folders. */
+export interface BorrowedFolderRow extends Omit<FolderRow, 'shared'> {
+  /** 1 if they were added by someone with the right to read them. */
+  granted: number;
+}
+
 /** A metadata file that is in no history: its commit is under way, has failed or was discarded. */
 export interface UnlandedCommitRow {
   /** The table's UUID or, without one, its location. */
@@ -221,8 +227,7 @@ export interface Schema {
   namespaces: NamespaceRow;
   entries: EntryRow;
   folders: FolderRow;
-  /** Where a table has adopted files that lie outside its own folders. */
-  borrowed_folders: Omit<FolderRow, 'shared'>;
+  borrowed_folders: BorrowedFolderRow;
   unlanded_commits: UnlandedCommitRow;
   /** The changes of entries' names and places that the warehouse has not been told of yet. */
   unrecorded_names: { id: string; entry_id: string };

@@ -1,5 +1,5 @@
 import { type TableName, tableNameText } from '../../catalog/format/table-name.js';
-import { findEntry } from '../../catalog/service/entries.js';
+import { findEntry, nameOf } from '../../catalog/service/entries.js';
 import { isInsideFolder } from '../../catalog/service/folders.js';
 import { type NameRecord, readNameJournal } from '../../catalog/service/name-journal.js';
 import { insertNamespace } from '../../catalog/service/namespaces.js';
@@ -44,6 +44,19 @@ export async function unknownRecords(catalog: CatalogService, journal?: readonly
   const known = await knownIds(catalog);
   const records = journal ?? (await readNameJournal(catalog));
   return records.filter(({ id, isDropped }) => !isDropped && !known.has(id)).reverse();
+}
+
+/** A line for each table or view that the journal has under another name, or as dropped. */
+export async function changedNames({ db }: CatalogService, journal: readonly NameRecord[]) {
+  const entries = await db.selectFrom('entries').select(['id', 'namespace', 'name']).execute();
+  const names = new Map(entries.map((entry) => [entry.id, tableNameText(nameOf(entry))]));
+  return journal.flatMap((record) => {
+    const name = names.get(record.id);
+    if (name === undefined) return [];
+    if (record.isDropped) return `${name} is back: it was dropped after the backup`;
+    const later = tableNameText(record);
+    return later === name ? [] : `${name} has its old name: it became ${later} after the backup`;
+  });
 }
 
 /** Of rivals with one number, the last written. The table then shows as diverged. */

@@ -1,5 +1,9 @@
 import { purgedId } from '../../catalog/service/folders.js';
-import { findDoubt, ownershipOf, remoteOwnership } from '../../catalog/service/ownership.js';
+import {
+  findDoubt,
+  ownershipForDeleting,
+  remoteOwnership,
+} from '../../catalog/service/ownership.js';
 import type { CatalogService } from '../../catalog/service/service.js';
 import type { Identified } from '../../catalog/service/unlanded-commits.js';
 import type { RunRow } from '../../catalog/store/schema.js';
@@ -20,10 +24,10 @@ export async function ownershipForRun(
     const { folderOwner, metadataLocation, commits = -1 } = task;
     if (!folderOwner) return { doubt: await findDoubt(db) };
     const dropped = { id: purgedId(folderOwner), metadata_location: metadataLocation, commits };
-    return ownershipOf(catalog, dropped, folderOwner);
+    return ownershipForDeleting(catalog, dropped, folderOwner);
   }
   const own = db.selectFrom('entries').selectAll().where('id', '=', run.table_id);
   const entry = await own.executeTakeFirst();
-  if (entry) return ownershipOf(catalog, entry);
+  if (entry) return ownershipForDeleting(catalog, entry);
   throw new FirnError('TABLE_NOT_FOUND', `Table ${run.target} was dropped while the run worked`);
 }

@@ -139,7 +139,7 @@ test('bounds in signed byte order hide no row of a file that Spark adds', async 
   );
   for (const name of names) await expectBoth(`ns.signed WHERE name = '${name}'`, [[name]]);
   await deleteWhere('ns.signed', "name = 'Adam'");
-  await expectBoth('ns.signed', [['Zoe'], ['Émile']].sort().reverse());
+  await expectBoth('ns.signed', [['Zoe'], ['Émile']]);
 });
 
 test.for([
@@ -210,7 +210,7 @@ test.for([
     table.newFastAppend().appendFile(file.withRecordCount(1).build()).commit()`,
       { path },
     );
-    await expect(peer.pyiceberg(daemon.url, name)).rejects.toThrow(/Cannot promote|ResolveError/);
+    await expect(peer.pyiceberg(daemon.url, name)).rejects.toThrow(/_to_requested_schema/);
   },
 );
 

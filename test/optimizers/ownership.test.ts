@@ -4,6 +4,7 @@ import { parseTableName } from '../../catalog/format/table-name.js';
 import { dropTable } from '../../catalog/service/dropped-tables.js';
 import { localWarehouse } from '../../catalog/service/local-catalog.js';
 import { withRider } from '../../catalog/service/service.js';
+import { addSnapshot } from '../../catalog/table/commit/add-snapshot.js';
 import { findHistories } from '../../catalog/table/ownership/divergence.js';
 import { ownerOf } from '../../catalog/table/ownership/ownership.js';
 import { FirnError } from '../../config/errors.js';
@@ -38,6 +39,23 @@ test('a data path outside the location is searched only when it is named, and it
     [0, 1],
     [0, 1],
   ]);
+});
+
+test("files that another engine has added to a second table outlive their own table's clean-up", async () => {
+  const warehouse = await TestWarehouse.with('id int');
+  await warehouse.create('ns.clone', 'id int');
+  await warehouse.write(idRows(7, 8), {}, 'ns.clone');
+  for (const round of [0, 1]) {
+    for (const id of [0, 1]) await warehouse.write(idRows(2 * round + id, 2 * round + id + 1));
+    const small = (await warehouse.plan()).tasks.filter(({ file }) => file.recordCount === 1);
+    const added = small.map(({ file }) => file);
+    await warehouse.commit(
+      (attempt) => addSnapshot(attempt, { operation: 'append', added }),
+      'ns.clone',
+    );
+    await cleanUp(warehouse);
+  }
+  expect(await warehouse.ids('ns.clone')).toEqual([0, 1, 2, 3, 7]);
 });
 
 test('hidden files and folders stay, unless they are partitions', async () => {

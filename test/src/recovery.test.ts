@@ -69,6 +69,19 @@ test('a restored state neither deletes from nor commits to a table that is ahead
   expect([(await expire(daemon)).state, await idsOf(daemon)]).toEqual(['succeeded', [0, 1, 2]]);
 });
 
+test('a restore names the tables that were renamed or dropped after its backup', async () => {
+  const { daemon, backUp, restore } = await open();
+  for (const table of ['ns.a', 'ns.b', 'ns.c']) await daemon.write(table, idRows(0, 1));
+  await backUp();
+  await daemon.firn('table', 'rename', 'ns.a', 'ns.z');
+  await daemon.firn('table', 'drop', 'ns.b');
+  const lines = (await restore()).trim().split('\n').slice(1);
+  expect(lines.sort()).toEqual([
+    'ns.a has its old name: it became ns.z after the backup',
+    'ns.b is back: it was dropped after the backup',
+  ]);
+});
+
 test("keeping the catalog's history makes orphans of the other's files", async () => {
   const { daemon, warehouse, backUp, restore } = await open();
   await daemon.write('ns.t', idRows(0, 1));

@@ -67,9 +67,10 @@ async function filterOf(engine: Engine, rows: string, wanted: BloomColumn, value
   const path = engine.scratchPath('bloom');
   const most = 2 * valueCount + 1;
   try {
+    // A thread of DuckDB's ends a row group of its own once that is half full.
     await engine.run(`COPY (
         SELECT DISTINCT ${hashedSql(field.type)} FROM (${valuesSql(rows, fieldPath)}) WHERE x IS NOT NULL
-      ) TO ${quoteString(path)} (FORMAT parquet, COMPRESSION uncompressed, ROW_GROUP_SIZE ${most},
+      ) TO ${quoteString(path)} (FORMAT parquet, COMPRESSION uncompressed, ROW_GROUP_SIZE ${2 * most},
         DICTIONARY_SIZE_LIMIT ${most}, STRING_DICTIONARY_PAGE_SIZE_LIMIT ${2 ** 30},
         BLOOM_FILTER_FALSE_POSITIVE_RATIO ${wanted.falsePositiveRate})`);
     const [chunk, ...more] = openParquet(path).groups.flatMap((g) => g.structs(GROUP.columns));

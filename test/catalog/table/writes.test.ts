@@ -140,6 +140,19 @@ describe.for(MODES)('%s', ([, properties]) => {
       idRows(0, 6, 'id % 2 AS p', "nullif('n' || id, 'n5') AS note"),
     );
 
+  test('an update takes no expression that adds rows or reads other rows', async () => {
+    const warehouse = await open();
+    for (const note of [
+      "unnest(['a', 'b'])",
+      "regexp_split_to_table(note, '')",
+      'max(note) OVER ()',
+    ])
+      await expect(warehouse.job((job) => job.table(T).update({ note }, 'true'))).rejects.toThrow(
+        'must give one value from its own row',
+      );
+    expect(await warehouse.ids()).toEqual(range(0, 6));
+  });
+
   test('delete, update, upsert and overwrite change just their rows, and keep the totals true', async () => {
     const warehouse = await open();
     await warehouse.job(async (job) => {
