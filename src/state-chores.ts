@@ -4,7 +4,7 @@ import { link, rm, writeFile } from 'node:fs/promises';
 import { createInterface } from 'node:readline';
 import { pipeline } from 'node:stream/promises';
 import { createGunzip, createGzip } from 'node:zlib';
-import { readNameJournal } from '../catalog/service/name-journal.js';
+import { journalPlace, readNameJournal } from '../catalog/service/name-journal.js';
 import { findDoubt } from '../catalog/service/ownership.js';
 import { catalogService } from '../catalog/service/service.js';
 import { openStorage } from '../catalog/storage/open-storage.js';
@@ -28,6 +28,7 @@ import {
   isSameState,
   notePlace,
   noteRestored,
+  type Place,
   placeOf,
 } from './recovery/state-place.js';
 import { storageOptions } from './runs/engine-settings.js';
@@ -107,7 +108,7 @@ const adviceOn = async (db: Db) =>
 export async function restoreState(settings: Settings, file: string): Promise<string> {
   const open = (version?: string) =>
     openStore(settings.dataDir, { url: settings.stateUrl, version });
-  const rows = await restore(linesOf(file), open, noteRestored);
+  const rows = await restore(linesOf(file), open, (trx) => noteRestored(trx));
   return withState(settings, {}, async (db) => {
     const catalog = catalogOf(db, settings);
     // The daemon checks again when it starts, with the locations that it is allowed.
@@ -136,6 +137,9 @@ export async function rebuildState(settings: Settings): Promise<string> {
   const store = await openStore(settings.dataDir, { url: settings.stateUrl });
   try {
     const catalog = catalogOf(store.db, settings);
+    const original = (await journalPlace(catalog)) as Place | undefined;
+    const isNew = !(await store.db.selectFrom('entries').select('id').executeTakeFirst());
+    if (original && isNew) await noteRestored(store.db, original);
     const checked = await settleState(catalog, settings);
     const { added, remarks } = await rebuildCatalog(catalog);
     const first = `Added ${added.length} of the tables and views in ${settings.warehouse}`;

@@ -63,18 +63,21 @@ export function nameMappingFaults(table: TableMetadata): string[] {
   );
 }
 
-/** Maps each of `fields` by its name, and keeps what `earlier` knew where it does not clash. */
+/**
+ * Maps each of `fields` by its name, and keeps all that `earlier` knew. A name stays with its first
+ * field: given to another, it would move the values of the files that have it.
+ */
 export function mappingFor(fields: readonly Field[], earlier: NameMapping = []): NameMapping {
-  const taken = new Set(fields.map(({ name }) => name));
-  const free = (mapped?: MappedField) => mapped?.names.filter((name) => !taken.has(name)) ?? [];
+  const known = earlier.filter(({ fieldId }) => fieldId !== undefined);
+  const taken = new Set(known.flatMap(({ names }) => names));
   const current = fields.map(({ id, name, type }) => {
-    const before = earlier.find(({ fieldId }) => fieldId === id);
+    const before = known.find(({ fieldId }) => fieldId === id);
     const children = mappingFor(childrenOf(type), before?.fields);
     const nested = children.length > 0 ? { fields: children } : {};
-    return { fieldId: id, names: [...free(before), name], ...nested };
+    const names = [...(before?.names ?? []), ...(taken.has(name) ? [] : [name])];
+    return { fieldId: id, names, ...nested };
   });
-  const dropped = earlier.filter(({ fieldId }) => !fields.some(({ id }) => id === fieldId));
-  return [...current, ...dropped.map((mapped) => ({ ...mapped, names: free(mapped) }))];
+  return [...current, ...known.filter(({ fieldId }) => !fields.some(({ id }) => id === fieldId))];
 }
 
 export function printNameMapping(mapping: NameMapping): string {

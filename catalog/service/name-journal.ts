@@ -3,6 +3,7 @@ import { mapParallel, packBy } from '../../config/collections.js';
 import { hasCode } from '../../config/errors.js';
 import { folderOf, joinLocation } from '../storage/location.js';
 import type { Storage } from '../storage/storage.js';
+import { findAnnotation, THE_STATE } from '../store/annotations.js';
 import type { EntryRow } from '../store/schema.js';
 import { fileNameOf } from '../table/ownership/metadata-lines.js';
 import { tableUuidIn } from '../table/ownership/metadata-owner.js';
@@ -35,7 +36,12 @@ const recordShape = z.object({
 });
 
 /** Of a dropped view, the state has only the id left. */
-const fileShape = z.object({ records: z.array(recordShape), goneIds: z.array(z.string()) });
+const fileShape = z.object({
+  records: z.array(recordShape),
+  goneIds: z.array(z.string()),
+  /** Where the state was that wrote the file. */
+  place: z.unknown().optional(),
+});
 
 export type NameRecord = z.infer<typeof recordShape>;
 type JournalFile = z.infer<typeof fileShape>;
@@ -84,6 +90,12 @@ const readAll = async (storage: Storage, files: readonly string[]) =>
 
 export async function readNameJournal(service: CatalogService): Promise<NameRecord[]> {
   return fold(await readAll(service.storage, await journalFiles(service)));
+}
+
+/** Where the last state was that wrote to the journal. */
+export async function journalPlace(service: CatalogService): Promise<unknown> {
+  const files = await readAll(service.storage, await journalFiles(service));
+  return files.findLast(({ place }) => place !== undefined)?.place;
 }
 
 async function recordOf(
@@ -155,7 +167,9 @@ export async function recordNames(service: CatalogService): Promise<void> {
   const isFull = files.length >= MAX_FILES;
   const name = `${String(numberOf(files.at(-1) ?? '0.json') + 1).padStart(8, '0')}.json`;
   try {
-    const content = JSON.stringify(isFull ? await compacted(storage, files, news) : news);
+    const place = await findAnnotation(db, THE_STATE, 'place');
+    const names = isFull ? await compacted(storage, files, news) : news;
+    const content = JSON.stringify({ ...names, place });
     await storage.create(joinLocation(warehouse, JOURNAL_FOLDER, name), Buffer.from(content));
   } catch (error) {
     // Another daemon was faster. What it left out is written at the next call.

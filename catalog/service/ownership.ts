@@ -30,6 +30,9 @@ export const setDoubt = (db: Db, doubt?: string) => annotate(db, THE_STATE, 'dou
 export const markBehind = (db: Db, id: string, newerFile?: string) =>
   annotate(db, onEntry(id), 'behind', newerFile);
 
+export const noteLaterFolder = (db: Db, id: string, folder: string) =>
+  annotate(db, onEntry(id), 'later-folder', folder);
+
 export const findBehind = (db: Db, id: string) => findAnnotation<string>(db, onEntry(id), 'behind');
 
 export async function requireNotBehind(db: Db, entry: EntryRow): Promise<void> {
@@ -64,6 +67,7 @@ async function ownershipOf(
   return {
     doubt: await findDoubt(db),
     folders,
+    laterFolder: await findAnnotation<string>(db, onEntry(entry.id), 'later-folder'),
     neighbours: await neighboursOf(db, entry.id, folders),
     unlanded: await unlandedCommits(db, metadata),
     unrecorded: await unrecordedLimits(db, entry, hasClientCommits),

@@ -3,37 +3,70 @@ import { tableNameText } from '../../catalog/format/table-name.js';
 import { listDroppedTables } from '../../catalog/service/dropped-tables.js';
 import { listEntries, nameOf } from '../../catalog/service/entries.js';
 import { releasePurgedFolders } from '../../catalog/service/folders.js';
-import { findDoubt, markBehind, ownerOfEntry, setDoubt } from '../../catalog/service/ownership.js';
+import { type NameRecord, readNameJournal } from '../../catalog/service/name-journal.js';
+import {
+  findDoubt,
+  markBehind,
+  noteLaterFolder,
+  ownerOfEntry,
+  setDoubt,
+} from '../../catalog/service/ownership.js';
 import type { CatalogService } from '../../catalog/service/service.js';
+import { registerTable } from '../../catalog/service/tables.js';
 import { forgetCommitsUnderWay } from '../../catalog/service/unlanded-commits.js';
+import { folderOf } from '../../catalog/storage/location.js';
+import type { EntryRow } from '../../catalog/store/schema.js';
 import { findHistories } from '../../catalog/table/ownership/divergence.js';
 import { mapParallel } from '../../config/collections.js';
 import { problemOf } from '../../config/errors.js';
 import type { Settings } from '../../config/settings.js';
 import { holdJobsWriting } from '../../jobs/bookmarks/held-jobs.js';
+import { currentFile } from './rebuild.js';
 import { findPlace, isSameState, isVacated, notePlace, placeOf } from './state-place.js';
 
 /** A restored or copied state is checked against the warehouse before it does anything. */
 
 const PARALLEL_TABLES = 8;
 
+/** Where the state's own metadata file has been cleaned up, the table has only its newer history left. */
+async function catchUp(catalog: CatalogService, entry: EntryRow, record?: NameRecord) {
+  const folder = folderOf(record?.metadataLocation ?? entry.metadata_location);
+  const newest = await currentFile(catalog.storage, { discarded: [], ...record, folder });
+  await registerTable(catalog, nameOf(entry), newest, { overwrite: true });
+  return newest;
+}
+
 /** Returns a line for each table that is behind or could not be checked, and for each job that this holds. */
 async function checkTables(catalog: CatalogService): Promise<string[]> {
   const { db } = catalog;
   const entries = [...(await listEntries(db, 'table')), ...(await listDroppedTables(db))];
+  const journal = await readNameJournal(catalog).catch(() => []);
+  const records = new Map(journal.map((record) => [record.id, record]));
   const remarks = await mapParallel(entries, PARALLEL_TABLES, async (entry) => {
     const name = tableNameText(nameOf(entry));
     const isDropped = 'purge' in entry;
+    const record = records.get(entry.id);
+    const withHeldJobs = async (remark: string) => [
+      remark,
+      ...(await holdJobsWriting(db, name)).map(
+        (job) => `The job ${job} is held: it may have written to ${name} since`,
+      ),
+    ];
     try {
+      if (!isDropped && !(await catalog.storage.stat(entry.metadata_location))) {
+        const newest = await catchUp(catalog, entry, record);
+        return await withHeldJobs(`${name} is now at ${newest}: its metadata file is gone`);
+      }
+      const folder = record && folderOf(record.metadataLocation);
+      if (folder && folder !== folderOf(entry.metadata_location))
+        await noteLaterFolder(db, entry.id, folder);
       const { others } = await findHistories(ownerOfEntry(catalog, entry));
       const newer = others[0]?.head.metadataLocation;
       await markBehind(db, entry.id, newer);
       if (newer === undefined) return [];
-      const held = await holdJobsWriting(db, name);
-      return [
+      return await withHeldJobs(
         `${name}${isDropped ? ', which was dropped,' : ''} is behind ${newer}`,
-        ...held.map((job) => `The job ${job} is held: it may have written to ${name} since`),
-      ];
+      );
     } catch (error) {
       return isDropped ? [] : `${name} could not be checked: ${problemOf(error)}`;
     }

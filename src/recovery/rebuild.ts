@@ -60,7 +60,10 @@ export async function changedNames({ db }: CatalogService, journal: readonly Nam
 }
 
 /** Of rivals with one number, the last written. The table then shows as diverged. */
-async function currentFile(storage: Storage, { folder, uuid, discarded }: Found): Promise<string> {
+export async function currentFile(
+  storage: Storage,
+  { folder, uuid, discarded }: Omit<Found, keyof TableName>,
+): Promise<string> {
   const skipped = new Set(discarded.map(fileNameOf));
   const listed = await metadataFilesIn(storage, await storage.identify(folder));
   for (const file of listed.sort(newestFirst)) {
@@ -132,8 +135,12 @@ async function* unrecorded(catalog: CatalogService, journal: readonly NameRecord
   const recorded = new Set(
     identities.flatMap((each) => (each.status === 'fulfilled' ? each.value : [])),
   );
+  const uuids = new Set(journal.flatMap(({ uuid }) => uuid ?? []));
   for (const { folder, levels } of await metadataFolders(catalog)) {
     if (recorded.has(folder) || (await isInsideFolder(db, folder))) continue;
+    // A table whose metadata has moved leaves its old folder behind.
+    const [file] = await metadataFilesIn(storage, folder);
+    if (file && uuids.has((await tableUuidIn(storage, file)) ?? '')) continue;
     const [namespace, own] = [levels.slice(0, -1), levels.at(-1) ?? ''];
     const plain = { namespace, name: own.replace(/(?<=.)-[\da-f]{8}$/, '') };
     const name = (await findEntry(db, plain)) ? { namespace, name: own } : plain;

@@ -39,9 +39,9 @@ export const findPlace = (db: Db) => findAnnotation<Place>(db, THE_STATE, 'place
 
 export const notePlace = (db: Db, place: Place) => annotate(db, THE_STATE, 'place', place);
 
-/** A restored state is at no place yet, even where it takes the original's. */
-export const noteRestored = async (trx: Db) =>
-  notePlace(trx, { host: '', path: '', ...(await findPlace(trx)), id: '' });
+/** A restored or rebuilt state is at no place yet, even where it takes the original's. */
+export const noteRestored = async (trx: Db, original?: Place) =>
+  notePlace(trx, { host: '', path: '', ...(original ?? (await findPlace(trx))), id: '' });
 
 const holdsState = (path: string) => existsSync(path) && !existsSync(movedMarkPath(dirname(path)));
 

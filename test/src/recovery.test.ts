@@ -82,6 +82,33 @@ test('a restore names the tables that were renamed or dropped after its backup',
   ]);
 });
 
+test('a restore finds commits whose metadata has moved, or has replaced all that it knows', async () => {
+  const { daemon, warehouse, backUp, restore } = await open();
+  const changes = {
+    'ns.t': { 'write.metadata.path': `${warehouse}/elsewhere` },
+    'ns.trimmed': {
+      'write.metadata.delete-after-commit.enabled': 'true',
+      'write.metadata.previous-versions-max': '1',
+    },
+  };
+  for (const table of Object.keys(changes)) await daemon.write(table, idRows(0, 1));
+  await backUp();
+  for (const [table, setProperties] of Object.entries(changes)) {
+    await daemon.api('PATCH', `/tables/${table}`, { setProperties });
+    await daemon.write(table, idRows(1, 2));
+  }
+  const said = await restore();
+  expect(said).toMatch(/ns.t is behind .*elsewhere/);
+  expect(said).toMatch(/ns.trimmed is now at /);
+  expect((await expire(daemon)).error?.code).toBe('DELETE_REFUSED');
+  await daemon.firn('table', 'reconcile', 'ns.t', '--keep', 'other');
+  expect([await idsOf(daemon), await idsOf(daemon, 'ns.trimmed')]).toEqual([
+    [0, 1],
+    [0, 1],
+  ]);
+  expect((await expire(daemon)).state).toBe('succeeded');
+});
+
 test("keeping the catalog's history makes orphans of the other's files", async () => {
   const { daemon, warehouse, backUp, restore } = await open();
   await daemon.write('ns.t', idRows(0, 1));
@@ -161,7 +188,7 @@ test('a copied data directory deletes nothing until it is confirmed, and a moved
 });
 
 test('a lost state is rebuilt from the warehouse, with the names that tables and views had last', async () => {
-  const { daemon, state, loseState } = await open();
+  const { daemon, warehouse, state, loseState } = await open();
   await daemon.write('ns.old', idRows(0, 2));
   await daemon.api('POST', '/tables', { name: 'ns.gone', columns: 'id int' });
   await daemon.firn('table', 'drop', 'ns.gone');
@@ -169,8 +196,18 @@ test('a lost state is rebuilt from the warehouse, with the names that tables and
   await daemon.firn('view', 'create', 'ns.v', 'FROM "a b".c.t WHERE id > 0');
   await daemon.write('"a b".c.t', idRows(2, 3));
   const tables = await daemon.api('GET', '/tables');
+  await daemon.stop();
+  const drill = await daemon.firn(
+    'state',
+    'rebuild',
+    '--data-dir',
+    'drill',
+    '--warehouse',
+    warehouse,
+  );
+  expect(drill.stdout).toMatch(/^Added 2 of.*deletes nothing/s);
   await loseState();
-  expect(await state('rebuild')).toMatch(/^Added 2 of/);
+  expect(await state('rebuild')).toMatch(/^Added 2 of(?!.*deletes nothing)/s);
   expect(await state('rebuild')).toMatch(/^Added 0 of/);
   await daemon.launch();
   expect([await daemon.api('GET', '/tables'), await idsOf(daemon, 'ns.v')]).toEqual([

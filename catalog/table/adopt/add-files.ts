@@ -46,9 +46,9 @@ function requireSameColumns(table: TableMetadata, footer: ParquetFooter, locatio
   for (const { field, name } of listColumns(footer.fields)) {
     const wanted = columnsById(schema).get(field.id)?.field.type;
     const namesake = findColumn(schema, name)?.field.id ?? field.id;
+    if (namesake !== field.id && field.id >= 0)
+      throw mismatch(`gives ${name} the field id ${field.id}, not ${namesake}; load it instead`);
     if (!wanted) throw mismatch(`has a column ${name}, which the table lacks`);
-    if (namesake !== field.id)
-      throw mismatch(`gives ${name} the field id ${field.id}, not ${namesake}`);
     const node = nodes.get(field);
     if (node && isPrimitive(field.type) && isPrimitive(wanted)) {
       if (isPortable(node, field.type, wanted, table.formatVersion)) continue;

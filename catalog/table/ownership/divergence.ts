@@ -40,16 +40,17 @@ export interface Histories {
 const [RECENT_MS, SETTLE_MS] = [10_000, 1500];
 
 /** Another catalog goes on writing where the table kept its metadata when the two parted. */
-async function metadataFolders(storage: Storage, table: TableFile, given?: readonly string[]) {
+async function metadataFolders(storage: Storage, table: TableFile, record: OwnershipRecord) {
+  const { folders: given, laterFolder } = record;
   const { metadata, metadataLocation } = table;
   const named = [metadataFolder(metadata), joinLocation(metadata.location, 'metadata')];
   const logged = metadata.metadataLog.map(({ metadataFile }) => folderOf(metadataFile));
   const folders = new Set([folderOf(await storage.identify(metadataLocation))]);
-  for (const folder of new Set([...named, ...logged])) {
+  for (const folder of new Set([...named, ...logged, laterFolder ?? []].flat())) {
     try {
       const identity = await storage.identify(folder);
-      if (given?.some((own) => isInside(identity, own)) ?? named.includes(folder))
-        folders.add(identity);
+      const isOwn = given?.some((own) => isInside(identity, own)) ?? named.includes(folder);
+      if (isOwn || folder === laterFolder) folders.add(identity);
     } catch (error) {
       if (!hasCode(error, 'LOCATION_NOT_ALLOWED', 'UNSUPPORTED')) throw error;
     }
@@ -80,9 +81,9 @@ function precedes(head: TableFile, first: Commit | undefined, table: TableMetada
 /** In this order, a commit of this catalog that is listed is either recorded or in the table's log. */
 async function look(owner: Owner) {
   const { storage } = owner;
-  const { folders } = await owner.record();
+  const before = await owner.record();
   const listed = new Map<string, FileInfo>();
-  for (const folder of await metadataFolders(storage, await owner.load(), folders))
+  for (const folder of await metadataFolders(storage, await owner.load(), before))
     for (const file of await metadataFilesIn(storage, folder))
       listed.set(fileNameOf(file.location), file);
   const record = await owner.record();

@@ -16,6 +16,8 @@ export interface OwnershipRecord {
   readonly doubt?: string;
   /** The identities of the folders that the catalog has given to the table. */
   readonly folders?: readonly string[];
+  /** Where the table's metadata went after the state's backup was taken. */
+  readonly laterFolder?: string;
   readonly neighbours?: readonly Neighbour[];
   /** The metadata files of commits that are under way, have failed or were discarded. */
   readonly unlanded?: readonly string[];

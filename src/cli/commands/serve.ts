@@ -10,6 +10,12 @@ const LISTENER = /^(host|port|tls\w+)$/;
 export function withSettingFlags(command: Command, isWanted: (key: string) => boolean): Command {
   for (const [key, [value, help]] of Object.entries(SETTING_LIST))
     if (isWanted(key)) command.option(`--${kebabCase(key)} <${value}>`, help);
+  if (isWanted('allowLocations'))
+    command.option(
+      '--allow-location <URI>',
+      'another folder or S3 prefix that tables may be in; repeatable',
+      each,
+    );
   return command.option('--config <FILE>', CONFIG_HELP);
 }
 
@@ -29,13 +35,8 @@ export function addServeCommands(program: Command): void {
     ],
   ] as const) {
     const command = program.command(name).description(description);
-    withSettingFlags(command, (key) => role === 'daemon' || !LISTENER.test(key))
-      .option(
-        '--allow-location <URI>',
-        'another folder or S3 prefix that tables may be in; repeatable',
-        each,
-      )
-      .action(async (flags: Record<string, unknown>) => {
+    withSettingFlags(command, (key) => role === 'daemon' || !LISTENER.test(key)).action(
+      async (flags: Record<string, unknown>) => {
         const given = await settingsFrom(
           role === 'worker' ? { ...flags, host: '127.0.0.1', port: 0 } : flags,
         );
@@ -52,6 +53,7 @@ export function addServeCommands(program: Command): void {
         await stopped;
         await daemon.close();
         process.exit(0);
-      });
+      },
+    );
   }
 }

@@ -40,7 +40,7 @@ const registeredText = ({ name, metadataLocation, diverged }: RegisteredJson) =>
   `Registered ${name} at ${metadataLocation}\n` +
   (diverged
     ? reconcileAdvice(name, diverged)
-    : 'From now on write through Firn only: it does not see what another catalog commits');
+    : 'From now on write through Firn only: a commit by another catalog makes the table diverge');
 
 function addLifeCommands(parent: Command): void {
   tableCommand(parent, 'create', 'create an empty table')

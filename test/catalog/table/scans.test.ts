@@ -106,6 +106,16 @@ test('sequence number 0 is a real one: deletes hold on rows from before an upgra
   expect(await warehouse.ids()).toEqual([0, 2, 3, 4]);
 });
 
+test("an added file's values stay with their column when another takes its name", async () => {
+  const warehouse = await TestWarehouse.with('id int, a string, b string');
+  const path = warehouse.dir.at('plain.parquet');
+  await warehouse.engine.run(`COPY (SELECT 1 AS id, 'x' AS a, 'y' AS b) TO '${path}'`);
+  await warehouse.job((job) => job.table(T).addFiles(path));
+  await warehouse.alter({ renameColumns: { a: 'old' }, dropColumns: ['b'] });
+  await warehouse.alter({ addColumns: ['a string', 'b string'] });
+  expect(await warehouse.rows(`${T} WHERE old = 'x'`)).toEqual([[1, 'x', null, null]]);
+});
+
 test('added files are read through the name mapping and their Hive folders', async () => {
   const warehouse = await TestWarehouse.with('id long, s struct<a int>, p string', {
     partitionBy: ['p'],
