@@ -5,6 +5,7 @@ import type { BookmarkChange, BookmarkState } from './bookmarks/store.js';
 import type { Bookmarks } from './bookmarks/bookmarks.js';
 import type { ConnectionTargets } from './connectors/connection-target.js';
 import type { FindConnection } from './connectors/connections/connection.js';
+import type { HeldReads } from './connectors/connections/held-reads.js';
 import type { FileTargets } from './connectors/file-target.js';
 import type { RunLog } from './frame/run-log.js';
 import type { TableWrites, WriteContext } from './table-writes.js';
@@ -29,6 +30,7 @@ export interface JobContext extends WriteContext {
   readonly bookmarks: Bookmarks;
   readonly log: RunLog;
   readonly connections: ConnectionTargets;
+  readonly heldReads: HeldReads;
   readonly findConnection: FindConnection;
   /** The run's tables with its writes so far, and the catalog's external ones. */
   readonly tables: Required<TableReader>;

@@ -5,6 +5,7 @@ import { formatSize } from '../config/units.js';
 import { Bookmarks } from './bookmarks/bookmarks.js';
 import type { BookmarkMode } from './bookmarks/modes.js';
 import { ConnectionTargets } from './connectors/connection-target.js';
+import { HeldReads } from './connectors/connections/held-reads.js';
 import { FileTargets } from './connectors/file-target.js';
 import { releaseCopies } from './connectors/find-files.js';
 import { Purges } from './connectors/purge.js';
@@ -43,6 +44,7 @@ export class Session {
       tables: { ...writes.tables, findExternal },
       findConnection,
       connections: new ConnectionTargets(base, findConnection),
+      heldReads: new HeldReads(),
       files: new FileTargets(base, host, options.dryRun === true),
       bookmarks: new Bookmarks(host, options.bookmarks ?? 'enable'),
       log: new RunLog(),
@@ -102,12 +104,17 @@ export class Session {
   private commitNow(last: boolean): Promise<void> {
     const { writes, files, connections, bookmarks, log, beforeLastCommit } = this.context;
     const commit = async () => {
+      let hasBatch;
       try {
+        if (last || bookmarks.isStreaming) await this.context.heldReads.releaseAll();
+        await connections.begin(bookmarks);
+        hasBatch = connections.batches.isPending;
         const changesMore =
           (await bookmarks.stage((text) => log.note(text))) ||
           [files, connections, this.purges].some(({ isPending }) => isPending);
         // A run counts as done from its last commit on, which it is not while it has files to delete.
-        if (last && !files.deletesAfterCommit && !this.purges.isPending) beforeLastCommit?.();
+        if (last && !hasBatch && !files.deletesAfterCommit && !this.purges.isPending)
+          beforeLastCommit?.();
         await connections.send();
         await files.publish();
         if (!(await writes.commit()) && changesMore) await this.host.commitAlone();
@@ -116,8 +123,11 @@ export class Session {
         throw error;
       }
       bookmarks.settle({ committed: true });
+      await connections.batches.commit();
       await files.afterCommit();
       await this.purges.afterCommit();
+      // One more commit records that the batch has been written, and completes the run.
+      if (last && hasBatch) await commit();
     };
     return this.options.dryRun
       ? Promise.resolve()
@@ -126,7 +136,12 @@ export class Session {
 
   /** Deletes what has been written and not committed. */
   abort(): Promise<void> {
-    return this.runner.inTurn(() => this.discard().finally(() => this.runner.release()));
+    return this.runner.inTurn(() =>
+      this.context.heldReads
+        .releaseAll()
+        .then(() => this.discard())
+        .finally(() => this.runner.release()),
+    );
   }
 
   report(): Report {
@@ -167,7 +182,10 @@ export class Session {
     const { writes, files, bookmarks } = this.context;
     bookmarks.settle({ committed: false });
     this.purges.abort();
-    this.context.connections.abort();
-    await Promise.all([writes.abort(), files.abort({ mayHaveCommitted })]);
+    await Promise.all([
+      this.context.connections.abort({ mayHaveCommitted }),
+      writes.abort(),
+      files.abort({ mayHaveCommitted }),
+    ]);
   }
 }

@@ -1,13 +1,16 @@
 export { type ErrorCode, FirnError } from '../config/errors.js';
 export type { WriteConnectionOptions } from '../jobs/connectors/connection-target.js';
 export {
+  type BatchId,
   type ConnectionSettings,
   type Connector,
   type ConnectorClient,
   type ConnectorColumn,
   defineConnector,
+  type Journal,
   type ReadRequest,
   type ReadResult,
+  type Selection,
   type StreamChunk,
   type StreamPoll,
   type StreamRecord,

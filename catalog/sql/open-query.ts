@@ -15,7 +15,7 @@ import { type DataContext, noRowsSql, type OpenScan, openScan } from '../table/s
 import { planAppends } from '../table/scan/plan-appends.js';
 import { planScan } from '../table/scan/plan-scan.js';
 import { bindQuery, type NameScope, type Relation } from './bind-query.js';
-import { pushedFilters, withPlanner } from './pushed-filters.js';
+import { planScans, withPlanner } from './pushed-filters.js';
 import type { Travel } from './time-travel-syntax.js';
 import { tokenize } from './tokens.js';
 
@@ -64,6 +64,7 @@ export interface PlannedQuery {
   readonly sql: string;
   readonly relations: readonly Relation[];
   filterOf(relation: Relation, fields: readonly Field[]): Predicate;
+  usedFields(relation: Relation, fields: readonly Field[]): readonly Field[];
 }
 
 /** Plans in an engine that can reach no file. */
@@ -85,9 +86,12 @@ export function planQuery(
       await planner.run(`${relation.setUpSql}; CREATE ${create}`);
     }
     const columns = await planner.describe(sql);
-    const filters = await pushedFilters(planner, sql);
-    const filterOf: PlannedQuery['filterOf'] = ({ database }, fields) => filters(database, fields);
-    return { sql, relations, columns, filterOf };
+    const scans = await planScans(planner, sql);
+    const filterOf: PlannedQuery['filterOf'] = ({ database }, fields) =>
+      scans.filterOf(database, fields);
+    const usedFields: PlannedQuery['usedFields'] = ({ database }, fields) =>
+      scans.usedFields(database, fields);
+    return { sql, relations, columns, filterOf, usedFields };
   });
 }
 
@@ -99,7 +103,11 @@ export async function openRelations(context: DataContext, query: PlannedQuery, o
     if (relation.kind === 'view') return relation.sql;
     const fields = fieldsOf(relation, query.sql);
     if (relation.kind === 'external') {
-      const scan = await relation.external.open(context, query.filterOf(relation, fields));
+      const scan = await relation.external.open(
+        context,
+        query.filterOf(relation, fields),
+        query.usedFields(relation, fields),
+      );
       const { filesScanned, filesSkipped, bytesScanned } = scan;
       const table = tableNameText(relation.external.table.name);
       opened.push(scan);

@@ -60,11 +60,17 @@ function scanPredicate(scan: PlanNode, parent: PlanNode, fields: readonly Field[
   return allOf([...pushed, ...above.map((node) => fromExpression(node, columnAt))]);
 }
 
+/** The columns that a scan returns or filters by, by their places. */
+const usedColumns = (scan: PlanNode) => [
+  ...nodesOf(scan.column_indexes).map(({ index }) => Number(index)),
+  ...nodesOf(nodeOf(scan.table_filters).filters).map(({ key }) => Number(key)),
+];
+
 /**
- * Plans `sql` and returns a function that gives the filter for a stand-in, by the name of the
- * attached database that holds it and nothing else.
+ * Plans `sql` and says what it needs of a stand-in, by the name of the attached database that holds
+ * it and nothing else.
  */
-export async function pushedFilters(planner: Engine, sql: string) {
+export async function planScans(planner: Engine, sql: string) {
   const query = 'SELECT json_serialize_plan($sql::VARCHAR, optimize := true)';
   const [[text] = []] = await planner.rows(query, { sql });
   const scans: { scan: PlanNode; parent: PlanNode }[] = [];
@@ -76,10 +82,19 @@ export async function pushedFilters(planner: Engine, sql: string) {
   const json = String(text).replace(/(?<!\\)("value":)(-?Infinity|NaN)/g, '$1null');
   for (const plan of nodesOf(nodeOf(parseJson(json)).plans)) visit(plan, {});
 
-  return (database: string, fields: readonly Field[]): Predicate => {
-    const own = scans.filter(({ scan }) => nodeOf(scan.function_data).catalog === database);
-    if (own.length === 0) return ALWAYS;
-    return anyOf(own.map(({ scan, parent }) => scanPredicate(scan, parent, fields)));
+  const scansOf = (database: string) =>
+    scans.filter(({ scan }) => nodeOf(scan.function_data).catalog === database);
+  return {
+    filterOf(database: string, fields: readonly Field[]): Predicate {
+      const own = scansOf(database);
+      if (own.length === 0) return ALWAYS;
+      return anyOf(own.map(({ scan, parent }) => scanPredicate(scan, parent, fields)));
+    },
+    usedFields(database: string, fields: readonly Field[]): readonly Field[] {
+      const own = scansOf(database);
+      const used = new Set(own.flatMap(({ scan }) => usedColumns(scan)));
+      return own.length === 0 ? fields : fields.filter((_, index) => used.has(index));
+    },
   };
 }
 
@@ -103,7 +118,7 @@ export function compileFilter(
     const sql = await checkExpression(planner, condition);
     const query = `SELECT * FROM stand_in WHERE ${sql}`;
     await planner.describe(query);
-    return { sql, predicate: (await pushedFilters(planner, query))('memory', fields) };
+    return { sql, predicate: (await planScans(planner, query)).filterOf('memory', fields) };
   });
 }
 

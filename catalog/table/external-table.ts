@@ -66,7 +66,8 @@ export interface ExternalScan extends OpenScan {
 /** An external table as a query sees it. The readers of its formats lie above this layer. */
 export interface ExternalSource {
   readonly table: ExternalTable;
-  open(context: DataContext, filter: Predicate): Promise<ExternalScan>;
+  /** Columns that are not `used` may come as nulls. */
+  open(context: DataContext, filter: Predicate, used?: readonly Field[]): Promise<ExternalScan>;
 }
 
 export const partitionLocation = (source: ExternalFiles, { path, location }: ExternalPartition) =>

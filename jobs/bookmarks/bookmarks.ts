@@ -53,6 +53,15 @@ export class Bookmarks {
     return this.stream !== undefined;
   }
 
+  get isLoaded(): boolean {
+    return this.values !== undefined;
+  }
+
+  /** Whether the run's commits store what it sets. */
+  get isStored(): boolean {
+    return this.mode === 'enable';
+  }
+
   /** `fingerprint` says what is read. Another one under the same name could skip or repeat rows. */
   async claim(source: string, fingerprint: string): Promise<Bookmark | undefined> {
     if (this.claims.get(source)?.isHeld === false)

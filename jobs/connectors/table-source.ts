@@ -3,6 +3,7 @@ import { sqlFields } from '../../catalog/engine/sql-names.js';
 import { ALWAYS, type Predicate } from '../../catalog/format/predicate.js';
 import { parseTableName, tableNameText } from '../../catalog/format/table-name.js';
 import { parseTime, parseVersion, versionOf } from '../../catalog/format/time-travel.js';
+import type { Field } from '../../catalog/format/types.js';
 import type { Table } from '../../catalog/table/catalog.js';
 import type { ExternalSource } from '../../catalog/table/external-table.js';
 import { noRowsSql, openScan } from '../../catalog/table/scan/open-scan.js';
@@ -111,15 +112,16 @@ async function externalRows(stage: Stage, external: ExternalSource, given: Optio
       `${given.table} is external: it has no snapshots. For a bookmark, read its files or its connection`,
     );
   stage.sources.push(tableNameText(name));
-  const open = async (filter: Predicate) => {
-    const scan = await external.open(context, filter);
+  const open = async (filter: Predicate, used?: readonly Field[]) => {
+    const scan = await external.open(context, filter, used);
     context.log.setBytes(relation, scan.bytesScanned);
     return scan;
   };
   return stage.add(await stage.engine.describe(noRowsSql(fields)), {
     bytes: Infinity,
     fields,
-    open: (filter) => blaming(relation, open(filter)),
+    choosesColumns: external.table.source.kind === 'connection',
+    open: (filter, used) => blaming(relation, open(filter, used)),
   });
 }
 

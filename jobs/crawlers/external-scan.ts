@@ -136,7 +136,7 @@ export function externalSource(table: ExternalTable, find: FindConnection): Exte
   const { source, fields } = table;
   return {
     table,
-    async open(context, filter) {
+    async open(context, filter, used = fields) {
       if (table.deprecated)
         throw new FirnError(
           'FILE_NOT_FOUND',
@@ -154,6 +154,7 @@ export function externalSource(table: ExternalTable, find: FindConnection): Exte
             connection,
             { table: source.table, partitions: 1 },
             { declared: [], hints: fields },
+            { filter, fields: used },
           ),
       );
       return {

@@ -3,7 +3,7 @@ import type { EngineOptions } from '../../catalog/engine/engine-options.js';
 import type { EngineColumn } from '../../catalog/engine/engine.js';
 import { ALWAYS, type Predicate } from '../../catalog/format/predicate.js';
 import type { Field } from '../../catalog/format/types.js';
-import { pushedFilters, withPlanner } from '../../catalog/sql/pushed-filters.js';
+import { planScans, withPlanner } from '../../catalog/sql/pushed-filters.js';
 import type { Relation } from './relation.js';
 import { standInSql } from './types.js';
 
@@ -18,7 +18,9 @@ export interface Leaf {
   readonly bytes: number;
   /** With them, `open` is told what the query will keep, and may skip the rest. */
   readonly fields?: readonly Field[];
-  open(filter: Predicate): Opened | Promise<Opened>;
+  /** Whether it gains by knowing the `used` fields. It may give nulls for the others. */
+  readonly choosesColumns?: boolean;
+  open(filter: Predicate, used?: readonly Field[]): Opened | Promise<Opened>;
 }
 
 export interface Fragment {
@@ -71,14 +73,15 @@ export class Fragments {
     const leaves = [...this.within(sql)].flatMap(({ content, ...rest }) =>
       typeof content === 'string' ? [] : [{ ...rest, leaf: content }],
     );
-    const filterOf = leaves.some(({ leaf }) => leaf.fields)
-      ? await this.filters(sql, leaves)
-      : undefined;
+    const scans = leaves.some(({ leaf }) => leaf.fields) ? await this.plan(sql, leaves) : undefined;
     const opened = new Map<string, Opened>();
     const release = () => opened.forEach((each) => each.release?.());
     try {
-      for (const { name, leaf } of leaves)
-        opened.set(name, await leaf.open((leaf.fields && filterOf?.(name, leaf.fields)) ?? ALWAYS));
+      for (const { name, leaf } of leaves) {
+        const { fields } = leaf;
+        const filter = (fields && scans?.filterOf(name, fields)) ?? ALWAYS;
+        opened.set(name, await leaf.open(filter, fields && scans?.usedFields(name, fields)));
+      }
     } catch (error) {
       release();
       throw error;
@@ -87,15 +90,16 @@ export class Fragments {
   }
 
   /** What the engine's optimizer pushes down to each leaf. A query that it cannot plan skips nothing. */
-  private async filters(sql: string, leaves: readonly Pick<Fragment, 'name' | 'columns'>[]) {
+  private async plan(sql: string, leaves: readonly (Omit<Fragment, 'content'> & { leaf: Leaf })[]) {
     const query = this.expand(sql, (name) => `FROM ${name}.leaf`);
-    if (!/\b(WHERE|JOIN|HAVING)\b/i.test(query)) return undefined;
+    const choosesColumns = leaves.some(({ leaf }) => leaf.fields && leaf.choosesColumns);
+    if (!choosesColumns && !/\b(WHERE|JOIN|HAVING)\b/i.test(query)) return undefined;
     return withPlanner(this.engineOptions, this.signal, async (planner) => {
       for (const { name, columns } of leaves)
         await planner.run(
           `ATTACH ':memory:' AS ${name}; CREATE TABLE ${name}.leaf AS ${standInSql(columns)}`,
         );
-      return pushedFilters(planner, query);
+      return planScans(planner, query);
     }).catch(() => undefined);
   }
 

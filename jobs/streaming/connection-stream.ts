@@ -27,7 +27,7 @@ import {
   streamType,
 } from './batch-source.js';
 import { deadLettersText, writeDeadLetters } from './dead-letters.js';
-import { RECORD_FORMATS } from './record-formats.js';
+import { RECORD_FORMATS, TOMBSTONE_COLUMN, TOMBSTONE_MODES } from './record-formats.js';
 import { METADATA_COLUMNS, typeRecords } from './type-records.js';
 import { type Window, Windows } from './windows.js';
 
@@ -71,6 +71,12 @@ const options = z
       .boolean()
       .default(false)
       .describe(`Add the columns \`${METADATA_COLUMNS.join('`, `')}\``),
+    tombstones: z
+      .enum(TOMBSTONE_MODES)
+      .optional()
+      .describe(
+        `For records without a value. \`keep\` gives rows in which \`${TOMBSTONE_COLUMN}\` is true. The default for JSON and CSV is \`skip\``,
+      ),
     deadLetterTable: deadLetterOption,
     onDataLoss: z
       .enum(['fail', 'continue'])
@@ -81,6 +87,10 @@ const options = z
   .refine(
     (given) => (given.format === 'csv') === !!given.columns,
     'CSV, and nothing else, needs columns',
+  )
+  .refine(
+    (given) => given.tombstones !== 'keep' || given.metadata,
+    'a tombstone has only its key, so keeping it needs metadata',
   );
 
 type Options = z.output<typeof options>;
@@ -146,7 +156,21 @@ class ConnectionStream implements BatchSource {
     };
   }
 
-  private async batchOf({ entries, isCaughtUp }: Window, bookmark?: Bookmark): Promise<Batch> {
+  /** As text or bytes, a tombstone is by default a row whose value is null. */
+  private withoutSkipped(entries: Window['entries']): Window['entries'] {
+    const { format, tombstones } = this.given;
+    const skips = tombstones ? tombstones === 'skip' : format === 'json' || format === 'csv';
+    const kept = skips ? entries.filter(({ record }) => record.value !== null) : entries;
+    if (kept.length < entries.length && !tombstones)
+      this.session.context.log.note(
+        `${this.node.label}: Tombstones were skipped; set tombstones to keep to see which keys were deleted`,
+      );
+    return kept;
+  }
+
+  private async batchOf(window: Window, bookmark?: Bookmark): Promise<Batch> {
+    const { isCaughtUp } = window;
+    const entries = this.withoutSkipped(window.entries);
     if (entries.length === 0) return { isCaughtUp };
     const {
       given,
@@ -157,6 +181,7 @@ class ConnectionStream implements BatchSource {
     const known = new KnownColumns(bookmark);
     const declared = declaredFields({
       ...(given.format === 'binary' && { value: 'binary' }),
+      ...(given.tombstones === 'keep' && { [TOMBSTONE_COLUMN]: 'boolean' }),
       ...given.types,
     });
     const hints = known.fields.filter(
@@ -187,7 +212,8 @@ class ConnectionStream implements BatchSource {
     const summary = counted(entries.length, 'record') + deadLettersText(letters);
     if (!sql) return { summary, isCaughtUp };
 
-    const whole = await known.completeSql(engine, sql);
+    const marked = `SELECT * REPLACE (${TOMBSTONE_COLUMN} IS TRUE AS ${TOMBSTONE_COLUMN}) FROM (${sql})`;
+    const whole = await known.completeSql(engine, given.tombstones === 'keep' ? marked : sql);
     known.remember(await engine.describe(whole));
     const topics = [...new Set(entries.map(({ topic }) => topic))];
     const relation: Relation = {

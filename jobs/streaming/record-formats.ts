@@ -6,20 +6,29 @@ import { Lookalikes } from './lookalikes.js';
 
 export const RECORD_FORMATS = ['json', 'csv', 'text', 'binary'] as const;
 
+/** A tombstone is a record without a value, by which a compacted topic marks its key as deleted. */
+export const TOMBSTONE_MODES = ['skip', 'keep', 'bad'] as const;
+
+/** True in the row of a tombstone that is kept. */
+export const TOMBSTONE_COLUMN = '_tombstone';
+
 export interface RecordFormat {
   readonly format: (typeof RECORD_FORMATS)[number];
   readonly columns?: readonly string[];
   readonly delimiter: string;
+  readonly tombstones?: (typeof TOMBSTONE_MODES)[number];
 }
 
 /** Gives a record as a JSON object, or throws what is wrong with it. */
 export type Decoder = (value: Uint8Array | null) => { json: string; isLookalike?: boolean };
 
+const TOMBSTONE = 'It is a tombstone, which has no value';
+
 /** The engine's own limit. */
 const MAX_RECORD_BYTES = 15 * 1024 * 1024;
 
 function textOf(value: Uint8Array | null): string {
-  if (value === null) throw new Error('It has no value');
+  if (value === null) throw new Error(TOMBSTONE);
   if (value.length > MAX_RECORD_BYTES) throw new Error('It is over 15 MB');
   const text = (Buffer.isBuffer(value) ? value : Buffer.from(value)).toString();
   if (text.includes('\uFFFD') && !isUtf8(value)) throw new Error('It is not UTF-8');
@@ -72,13 +81,22 @@ function csvDecoder({ columns = [], delimiter }: RecordFormat): Decoder {
   };
 }
 
-/** For the records of one window: a lookalike's model has to be among them. */
-export function decoderFor(format: RecordFormat): Decoder {
+function valueDecoder(format: RecordFormat): Decoder {
   if (format.format === 'json') return jsonDecoder();
   if (format.format === 'csv') return csvDecoder(format);
   const encode =
     format.format === 'text' ? textOf : (bytes: Uint8Array) => Buffer.from(bytes).toString('hex');
   return (value) => ({ json: JSON.stringify({ value: value && encode(value) }) });
+}
+
+/** For the records of one window: a lookalike's model has to be among them. */
+export function decoderFor(format: RecordFormat): Decoder {
+  const decode = valueDecoder(format);
+  return (value) => {
+    if (value === null && format.tombstones === 'bad') throw new Error(TOMBSTONE);
+    const isKept = value === null && format.tombstones === 'keep';
+    return isKept ? { json: `{"${TOMBSTONE_COLUMN}":true}` } : decode(value);
+  };
 }
 
 /** Returns a check for keys that no struct can have. Of two spellings, the first to come is right. */

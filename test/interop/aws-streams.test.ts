@@ -1,11 +1,13 @@
 import { Kinesis } from '@aws-sdk/client-kinesis';
 import { S3 } from '@aws-sdk/client-s3';
 import { SQS } from '@aws-sdk/client-sqs';
-import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
+import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
 import { awsConfig } from '../../jobs/connectors/drivers/aws.js';
 import type { StreamOptions } from '../../src/index.js';
 import { TestDaemon } from '../support/daemon.js';
 import { AWS_ENV } from '../support/processes.js';
+import { connectedTo } from '../support/connections.js';
+import { tcpProxy } from '../support/tcp-proxy.js';
 import { idRows, range, T, TestWarehouse } from '../support/warehouse.js';
 import { type PeerServer, startAwsServer } from './peers/servers.js';
 
@@ -74,6 +76,71 @@ test('a Kinesis stream is written, and read once and in order through a split an
   expect(seen.filter(({ k }) => k === 3n).map(({ id }) => Number(id))).toEqual(
     range(0, 900).filter((id) => id % 7 === 3),
   );
+});
+
+const kinesisUrl = (endpoint = server.url) =>
+  `kinesis://${user}:${password}@us-east-1?endpoint=${endpoint}`;
+
+const drainOf = (warehouse: TestWarehouse, options: StreamOptions<'connection'>) =>
+  warehouse.job((job) =>
+    job.stream
+      .connection('db', { stopWhenCaughtUp: true, ...options })
+      .forEachBatch((batch) => batch.writeTo(T)),
+  );
+
+test('stopWhenCaughtUp ends on a stream in which every read finds a new record', async () => {
+  const [kinesis, StreamName] = [new Kinesis(config()), 'busy'];
+  await kinesis.createStream({ StreamName, ShardCount: 1 });
+  let count = 0;
+  const port = await tcpProxy(Number(new URL(server.url).port), async (sent) => {
+    if (sent.includes('.GetRecords') && count < 20)
+      await kinesis.putRecord({
+        StreamName,
+        PartitionKey: 'k',
+        Data: Buffer.from(`{"id":${count++}}`),
+      });
+    return undefined;
+  });
+  const { warehouse } = await connectedTo(kinesisUrl(`http://127.0.0.1:${port}`));
+  await drainOf(warehouse, { topic: StreamName });
+  await drainOf(warehouse, { topic: StreamName });
+  expect(await warehouse.ids()).toEqual([0, 1]);
+});
+
+test("`latest` goes by Kinesis's clock when the worker's is ahead, and a later start waits", async () => {
+  const { warehouse, send } = await connectedTo(kinesisUrl());
+  await new Kinesis(config()).createStream({ StreamName: 'timed', ShardCount: 1 });
+  await send(idRows(0, 2), { table: 'timed' });
+  vi.useFakeTimers({ toFake: ['Date'], now: Date.now() + 120_000, shouldAdvanceTime: true });
+  await drainOf(warehouse, { topic: 'timed', startingPosition: 'latest' }).finally(() =>
+    vi.useRealTimers(),
+  );
+  await send(idRows(2, 4), { table: 'timed' });
+  await drainOf(warehouse, { topic: 'timed' });
+  await drainOf(warehouse, { topic: 'timed', bookmark: 'future', startingPosition: '2100-01-01' });
+  expect(await warehouse.ids()).toEqual([2, 3]);
+});
+
+test("a job finds the keys of a connection that has none in the SDK's chain, and only then sees them", async () => {
+  const daemon = await TestDaemon.start();
+  onTestFinished(() => daemon.close());
+  await daemon.job(
+    'look',
+    `await job.sql(\`SELECT \${'AWS_SECRET_ACCESS_KEY' in process.env} AS seen\`).writeTo('ns.seen');`,
+  );
+  await daemon.define('connection', 'keyed', { url: kinesisUrl() });
+  await daemon.firn('job', 'run', 'look');
+  expect(await daemon.sql('FROM ns.seen')).toEqual([{ seen: false }]);
+
+  await daemon.define('connection', 'db', { url: `dynamodb://us-east-1?endpoint=${server.url}` });
+  await daemon.job(
+    'copy',
+    `await job.sql('SELECT 7 AS id').writeConnection('db', { table: 'chained', key: ['id'] });
+    await job.commit();
+    await job.read.connection('db', { table: 'chained' }).writeTo('ns.t');`,
+  );
+  await daemon.firn('job', 'run', 'copy');
+  expect(await daemon.sql('FROM ns.t')).toEqual([{ id: '7' }]);
 });
 
 test("a crawl of S3 follows the bucket's events, and lists nothing after its first", async () => {

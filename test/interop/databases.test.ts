@@ -1,10 +1,10 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import type { ReadConnectionOptions, WriteConnectionOptions } from '../../src/index.js';
+import { connectedTo } from '../support/connections.js';
 import { crawled, externalColumns } from '../support/crawls.js';
 import { TestDaemon } from '../support/daemon.js';
 import { typesOf } from '../support/frames.js';
 import { freePort } from '../support/processes.js';
-import { coded, idRows, range, T, TestWarehouse } from '../support/warehouse.js';
+import { coded, idRows, range, T } from '../support/warehouse.js';
 import { type Database, startMariadb, startPostgresql } from './peers/databases.js';
 
 const HARD_VALUES = String.raw`SELECT 9007199254740993 AS id, -2147483648 AS i, true AS b, 16777215.0::FLOAT AS f, 0.1::DOUBLE + 0.2 AS d,
@@ -60,17 +60,7 @@ describe.each(Object.entries(SERVERS))('%s', (_, server) => {
   beforeAll(async () => void (db = await server.start()));
   afterAll(() => db.close());
 
-  async function connected() {
-    const warehouse = await TestWarehouse.open();
-    warehouse.connections.set('db', db.url());
-    return {
-      warehouse,
-      send: (sql: string, options: WriteConnectionOptions) =>
-        warehouse.job((job) => job.sql(sql).writeConnection('db', options)),
-      load: (options: ReadConnectionOptions, table = T) =>
-        warehouse.job((job) => job.read.connection('db', options).writeTo(table)),
-    };
-  }
+  const connected = () => connectedTo(db.url());
 
   test('every value comes back as it went, in its type', async () => {
     const { warehouse, send, load } = await connected();
@@ -183,6 +173,24 @@ describe.each(Object.entries(SERVERS))('%s', (_, server) => {
     ]);
     await send(idRows(5, 6), { ...prices, mode: 'overwrite' });
     expect(await db.sql('SELECT id FROM prices')).toEqual([['5']]);
+  });
+
+  test('an upsert leaves the last row of a key, and never takes the place of a row with another', async () => {
+    const { send } = await connected();
+    const id =
+      server.start === startPostgresql
+        ? 'id int, PRIMARY KEY (id) INCLUDE (mail)'
+        : 'id int AUTO_INCREMENT PRIMARY KEY';
+    await db.sql(`CREATE TABLE members (${id}, mail varchar(9) UNIQUE)`);
+    const upsert = (values: string) =>
+      send(`FROM (VALUES ${values}) t(id, mail)`, { table: 'members', mode: 'upsert' });
+    await upsert("(1, 'a'), (2, 'b'), (1, 'c')");
+    await expect(upsert("(3, 'b')")).rejects.toThrow(/duplicate/);
+    await upsert("(2, 'd')");
+    expect(await db.sql('SELECT * FROM members ORDER BY 1')).toEqual([
+      ['1', 'c'],
+      ['2', 'd'],
+    ]);
   });
 
   test('key bookmarks read each row once, and a failed run moves none', async () => {

@@ -152,6 +152,77 @@ test('records that were deleted unread, a refused password and a broker that is 
   await expect(drain({ topic })).rejects.toThrow('deleted and created again');
 });
 
+test('TLS checks the name and sends it, and a password goes by PLAIN or SCRAM', async () => {
+  const { warehouse, drain } = await connected();
+  const [topic, url] = ['secure', kafka.saslUrl(KAFKA_PASSWORD)];
+  await kafka.ask('create', topic, 1);
+  for (const [id, each] of [url, `${url}&mechanism=scram-sha-512`, kafka.routedUrl].entries()) {
+    warehouse.connections.set('kafka', each);
+    await warehouse.job((job) =>
+      job.sql(`SELECT ${id} AS id`).writeConnection('kafka', { table: topic }),
+    );
+    await drain({ topic });
+    expect(await warehouse.ids()).toEqual(range(0, id + 1));
+  }
+  warehouse.connections.set('kafka', url.replace('127.0.0.1', 'localhost'));
+  await expect(drain({ topic })).rejects.toMatchObject(
+    coded('CONNECTION_FAILED', 'does not match certificate'),
+  );
+});
+
+test("a compacted topic's tombstones are skipped, or kept with their keys", async () => {
+  const { warehouse, drain } = await connected();
+  const topic = 'compacted';
+  for (const command of [
+    `create ${topic} 1`,
+    `produce ${topic} 0 2 none`,
+    `bury ${topic} 1`,
+    `produce ${topic} 2 3 none`,
+  ])
+    await kafka.ask(command);
+  expect((await drain({ topic })).notes.join()).toContain('Tombstones were skipped');
+  expect(await warehouse.ids()).toEqual(range(0, 3));
+  await drain({ topic, tombstones: 'keep', metadata: true }, 'ns.kept');
+  expect(await warehouse.rows('ns.kept', '_key, _tombstone, id')).toEqual([
+    ['0', false, '0'],
+    ['1', false, '1'],
+    ['1', true, null],
+    ['2', false, '2'],
+  ]);
+  await expect(drain({ topic, tombstones: 'bad' }, 'ns.bad')).rejects.toMatchObject(
+    coded('BAD_RECORDS', 'offset 2 .* It is a tombstone'),
+  );
+});
+
+test('a stream that reads and writes Kafka rides out a restart of 30 seconds, unless told not to wait', async () => {
+  const [{ warehouse }, impatient] = [await connected(), await connected()];
+  warehouse.connections.set('kafka', kafka.saslUrl(KAFKA_PASSWORD));
+  impatient.warehouse.connections.set('kafka', `${kafka.url}?reconnectTimeout=2s`);
+  for (const command of ['create steady 2', 'create echo 1', 'produce steady 0 100 none'])
+    await kafka.ask(command);
+  const givenUp = expect(
+    impatient.drain({ topic: 'steady', stopWhenCaughtUp: false, windowSize: '0s' }),
+  ).rejects.toMatchObject(
+    coded('CONNECTION_FAILED', /within its reconnectTimeout \(2s\).*ECONNREFUSED/),
+  );
+  await until('its first batch', () => impatient.warehouse.load().catch(() => false));
+  let restarted: Promise<unknown> | undefined;
+  await warehouse.job((job) =>
+    job.stream
+      .connection('kafka', { topic: 'steady', windowSize: '0s' })
+      .forEachBatch(async (batch, { stop }) => {
+        // The batch's rows are sent when it commits, while the broker is down.
+        restarted ??= kafka.restart(30_000).then(() => kafka.ask('produce steady 100 200 none'));
+        await batch.writeTo(T);
+        await batch.select('id').writeConnection('kafka', { table: 'echo' });
+        if ((await job.read.table(T).count()) >= 200) stop();
+      }),
+  );
+  await Promise.all([restarted, givenUp]);
+  expect(await warehouse.ids()).toEqual(range(0, 200));
+  expect(new Set((await kafka.ask('consume', 'echo')).split('\t')).size).toBe(200);
+});
+
 const [KILLS, RECORDS] = [4 * SCALE, 200_000 * SCALE];
 
 test(

@@ -8,7 +8,7 @@ const mongodb = () => import('../drivers/mongodb.js');
 export const BUILT_IN_CONNECTORS = new Map<string, () => Promise<{ default: Connector }>>([
   ['postgresql', postgresql],
   ['postgres', postgresql],
-  ['redshift', postgresql],
+  ['redshift', () => import('../drivers/redshift.js')],
   ['mysql', mysql],
   ['mariadb', mysql],
   ['mongodb', mongodb],

@@ -22,7 +22,13 @@ function causesOf(error: unknown, depth = 0): string[] {
   return [...own, ...inner.flatMap((each) => causesOf(each, depth + 1))];
 }
 
-const VERBS = { tables: 'list tables', read: 'be read', write: 'be written', stream: 'stream' };
+const VERBS = {
+  tables: 'list tables',
+  read: 'be read',
+  write: 'be written',
+  stream: 'stream',
+  journal: 'be written exactly once',
+};
 
 const CLOSE_MS = 2000;
 

@@ -1,3 +1,5 @@
+import type { Predicate } from '../../../catalog/format/predicate.js';
+import type { Field } from '../../../catalog/format/types.js';
 import type { Row } from '../../frame/rows.js';
 
 /** The interface through which Firn reaches a database or a stream. Users can implement it. */
@@ -40,6 +42,14 @@ export interface ReadRequest {
   };
 }
 
+/** What a job will use of a read. The job applies the filter again, so a source may give more. */
+export interface Selection {
+  /** The columns that are wanted. */
+  readonly fields: readonly Field[];
+  /** It names columns by the ids of `fields`. */
+  readonly filter: Predicate;
+}
+
 export interface ReadResult {
   /**
    * With them, a value is text as its type is written in JSON, a number, a `bigint`, a `Date` or
@@ -50,6 +60,11 @@ export interface ReadResult {
   readonly parts: readonly (AsyncIterable<readonly Row[]> | Iterable<readonly Row[]>)[];
   /** Where the next read is to go on. Without it, the bookmark stays where it is. */
   readonly position?: string;
+  /**
+   * In place of `parts`, for a result with `columns`. It can be called again until the client closes,
+   * and always sees the same data. `isWhole` says that no row and no column was left out.
+   */
+  select?(selection?: Selection): Pick<ReadResult, 'parts'> & { readonly isWhole: boolean };
 }
 
 export interface WriteRequest {
@@ -60,6 +75,10 @@ export interface WriteRequest {
   readonly key?: readonly string[];
   /** Whether to create what is missing. */
   readonly create: boolean;
+  /** For MongoDB: the paths whose text is an object id. */
+  readonly objectIds?: readonly string[];
+  /** Whether the write must fail if a rollback would not undo it. */
+  readonly exactlyOnce?: boolean;
   /** Rows as `collect` gives them: longs are `bigint`, and decimals, times and bytes are text. */
   readonly batches: AsyncIterable<readonly Row[]>;
 }
@@ -94,8 +113,36 @@ export interface StreamChunk {
 export interface StreamPoll {
   /** A first read begins with a poll that has no records, and gives every partition's position. */
   readonly chunks: readonly StreamChunk[];
-  /** Whether the source had nothing more. */
+  /** Whether all has been read that the source held when the stream began. */
   readonly isCaughtUp: boolean;
+}
+
+/** One commit's writes through one connection. */
+export interface BatchId {
+  readonly id: string;
+  /** The same for all batches of one job and connection. */
+  readonly writer: string;
+  /** It grows with each of the writer's batches that commits. */
+  readonly number: number;
+}
+
+/** Where a target keeps batches until their rows are in its tables. */
+export interface Journal {
+  /** Durable and whole when it returns. */
+  store(batch: BatchId, parts: AsyncIterable<string>): Promise<void>;
+  /**
+   * In the transaction of the writes that follow: marks the batch as written. Of all transactions
+   * that get `true` for a batch, at most one commits.
+   */
+  take(batch: BatchId): Promise<boolean>;
+  /** Of a batch that this transaction has taken. */
+  parts(batch: BatchId): AsyncIterable<string>;
+  /** After the writes: fails if their commit would be refused. */
+  check(): Promise<void>;
+  /** In a transaction of its own: removes the writer's batches up to this one's number. */
+  clear(batch: BatchId): Promise<void>;
+  /** The same for this batch alone, which will never be written. */
+  discard(batch: BatchId): Promise<void>;
 }
 
 /** Implement what the source can do. A job that asks for more gets an error that says so. */
@@ -107,6 +154,8 @@ export interface ConnectorClient {
   write?(request: WriteRequest): Promise<void>;
   /** Follows the writes. If `close` comes without it, they should be undone. */
   commit?(): Promise<void>;
+  /** With it and `commit`, a job can write `exactlyOnce`. */
+  readonly journal?: Journal;
   /** It never ends, and a poll waits for a second at most. It is read only as fast as the job works. */
   stream?(request: StreamRequest): AsyncIterable<StreamPoll>;
   close?(): Promise<void> | void;

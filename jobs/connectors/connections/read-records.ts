@@ -10,7 +10,7 @@ import { readJson } from '../../formats/json/read-json.js';
 import { type Row, toJson } from '../../frame/rows.js';
 import { named, packSql } from '../../frame/values.js';
 import type { Connection } from './connection.js';
-import type { ConnectorColumn, ReadRequest, ReadResult } from './connector.js';
+import type { ConnectorColumn, ReadRequest, ReadResult, Selection } from './connector.js';
 import { Tally, Typed } from './value-types.js';
 
 /** Rows pass from a driver to the engine as JSON Lines in a scratch file. */
@@ -22,7 +22,6 @@ export interface Records {
   readonly fields: readonly Field[];
   readonly count: number;
   readonly bytes: number;
-  readonly position?: string;
 }
 
 export interface Typing {
@@ -159,16 +158,26 @@ async function documents(engine: Engine, result: ReadResult, name: string, typin
   return { sql, count, bytes, fields: declared };
 }
 
-/** Reads all that is asked for, now. */
+/** Fetches the parts of a result. `name` is what a message calls its rows. */
+export const recordsOf = (
+  engine: Engine,
+  result: ReadResult,
+  name: string,
+  typing: Typing,
+): Promise<Records> =>
+  result.columns
+    ? tabular(engine, result, result.columns, typing)
+    : documents(engine, result, name, typing);
+
+/** Reads now. A source that can, leaves out what `selection` does not want. */
 export async function readRecords(
   engine: Engine,
   connection: Connection,
   request: ReadRequest,
   typing: Typing,
+  selection?: Selection,
 ): Promise<Records> {
   const result = await connection.thatCan('read').read(request);
-  const records = result.columns
-    ? await tabular(engine, result, result.columns, typing)
-    : await documents(engine, result, request.table ?? connection.name, typing);
-  return { ...records, position: result.position };
+  const { parts } = (selection && result.select?.(selection)) ?? result;
+  return recordsOf(engine, { ...result, parts }, request.table ?? connection.name, typing);
 }

@@ -7,7 +7,7 @@ import {
   waitUntilTableExists,
 } from '@aws-sdk/client-dynamodb';
 import { mapParallel, packBy } from '../../../config/collections.js';
-import type { Row } from '../../frame/rows.js';
+import { type Row, toJson } from '../../frame/rows.js';
 import {
   defineConnector,
   type ReadRequest,
@@ -17,10 +17,12 @@ import {
 import { plainDecimal, Typed } from '../connections/value-types.js';
 import { awsConfig, requireAnswer, sendAll, unlessMissing } from './aws.js';
 import { documentEncoder, type Encoding } from './encode-values.js';
+import { lastOfEachKey } from './repeated-keys.js';
 
 type Item = Record<string, AttributeValue>;
 
-const ITEMS_PER_WRITE = 25;
+/** A batch takes 25 items, and 16 MB as it is sent. */
+const [WRITE_ITEMS, WRITE_BYTES] = [25, 15_000_000];
 
 const numberOf = (text: string) => new Typed('number', text);
 
@@ -138,14 +140,24 @@ async function createTable(client: DynamoDB, { table, columns, key, create }: Wr
     AttributeDefinitions: key.map((name) => ({ AttributeName: name, AttributeType: kindOf(name) })),
   });
   await waitUntilTableExists({ client, minDelay: 1, maxWaitTime: 300 }, { TableName: table });
+  return key;
+}
+
+/** DynamoDB goes by the table's own key, whatever the job names. */
+async function keyOf(client: DynamoDB, request: WriteRequest): Promise<readonly string[]> {
+  const { table, key } = request;
+  const found = await client.describeTable({ TableName: table }).catch(unlessMissing);
+  if (!found) return createTable(client, request);
+  const own = (found.Table?.KeySchema ?? []).map(({ AttributeName = '' }) => AttributeName);
+  if (!key || key.toSorted().join() === own.toSorted().join()) return own;
+  throw new Error(`Cannot upsert into ${table} by ${key.join(', ')}: its key is ${own.join(', ')}`);
 }
 
 async function write(client: DynamoDB, request: WriteRequest): Promise<void> {
   const { table, columns, mode = 'upsert' } = request;
   if (mode !== 'upsert')
     throw new Error(`An item replaces the one with its key, so the mode cannot be ${mode}`);
-  if (!(await client.describeTable({ TableName: table }).catch(unlessMissing)))
-    await createTable(client, request);
+  const key = await keyOf(client, request);
   const encode = documentEncoder(columns, TO_ATTRIBUTE);
   const put = async (items: Item[]) => {
     const RequestItems = { [table]: items.map((Item) => ({ PutRequest: { Item } })) };
@@ -153,12 +165,11 @@ async function write(client: DynamoDB, request: WriteRequest): Promise<void> {
     return (UnprocessedItems?.[table] ?? []).map(({ PutRequest }) => PutRequest?.Item ?? {});
   };
   for await (const batch of request.batches) {
-    const packs = packBy(
-      batch.map((row) => encode(row)),
-      ITEMS_PER_WRITE,
-      () => 1,
+    const items = lastOfEachKey(batch, (row) => key.map((name) => String(row[name]))).map(encode);
+    const packs = packBy(items, WRITE_BYTES, (item) =>
+      Math.max(Buffer.byteLength(toJson(item)), WRITE_BYTES / WRITE_ITEMS),
     );
-    await mapParallel(packs, 8, (items) => sendAll(items, put));
+    await mapParallel(packs, 8, (pack) => sendAll(pack, put));
   }
 }
 

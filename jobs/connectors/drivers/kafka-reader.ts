@@ -4,11 +4,11 @@ import * as kafka from '@platformatic/kafka';
 import { groupBy } from '../../../config/collections.js';
 import type { StreamChunk, StreamPoll, StreamRequest } from '../connections/connector.js';
 import { committedRecords } from './kafka-log.js';
+import { NoLeader, type Outage } from './kafka-outage.js';
 
 const RELIST_MS = 5000;
 const WAIT_MS = 200;
 const [FETCH_BYTES, PARTITION_BYTES] = [8 * 1024 * 1024, 2 * 1024 * 1024];
-const MAX_FAILURES = 5;
 const READ_COMMITTED = 1;
 const [EARLIEST, LATEST] = [-2n, -1n];
 
@@ -37,26 +37,30 @@ export class KafkaReader {
   private readonly moves: StreamChunk[] = [];
   private brokers = new Map<number, kafka.Broker>();
   private listedAtMs = 0;
+  /** Where each partition ended when it was first fetched. A busy one may never be read to its current end. */
+  private readonly goals = new Map<string, bigint>();
 
   constructor(
     private readonly consumer: kafka.Consumer,
     private readonly admin: kafka.Admin,
     private readonly request: StreamRequest,
+    private readonly outage: Outage,
   ) {
     this.positions = new Map(request.positions);
   }
 
   /** A leader may move at any time, so a failure is tried again on fresh metadata. */
   async *polls(): AsyncIterable<StreamPoll> {
-    for (let failures = 0; ;) {
+    for (;;) {
       try {
         yield await this.poll();
-        failures = 0;
+        this.outage.end();
       } catch (error) {
         if (error instanceof DataLoss) throw error.cause;
-        if (++failures === MAX_FAILURES) throw error;
         this.listedAtMs = 0;
-        await sleep(100 * 2 ** failures);
+        await this.outage.wait(error);
+        // The job can meanwhile commit what has been read.
+        yield { chunks: [], isCaughtUp: false };
       }
     }
   }
@@ -76,10 +80,14 @@ export class KafkaReader {
     // Nothing moves until every broker has answered.
     for (const { partition, records, next } of fetched.flat())
       if (next !== partition.next) this.move(partition, next, records);
-    return {
-      chunks: this.moves.splice(0),
-      isCaughtUp: fetched.flat().every(({ next, end }) => next >= end),
-    };
+    const reached = fetched.flat().map(({ partition, end }) => this.hasReached(partition, end));
+    return { chunks: this.moves.splice(0), isCaughtUp: reached.every(Boolean) };
+  }
+
+  private hasReached({ topicId, index, next }: Partition, end: bigint): boolean {
+    const goal = this.goals.get(`${topicId}/${index}`) ?? end;
+    this.goals.set(`${topicId}/${index}`, goal);
+    return next >= goal || next >= end;
   }
 
   private move(partition: Partition, next: bigint, records: StreamChunk['records'] = []): void {
@@ -160,7 +168,7 @@ export class KafkaReader {
   private async fetch(leader: number, partitions: readonly Partition[]) {
     const { consumer } = this;
     const broker = this.brokers.get(leader);
-    if (!broker) throw new Error(`A partition of ${partitions[0]?.topic} has no leader`);
+    if (!broker) throw new NoLeader(`A partition of ${partitions[0]?.topic} has no leader`);
     const connection = await promisify(consumer[kafka.kGetConnection].bind(consumer))(broker);
     const api = (await promisify(consumer[kafka.kGetApi].bind(consumer))('Fetch')) as FetchApi;
     const topics = [...groupBy(partitions, ({ topicId }) => topicId)].map(([topicId, own]) => ({

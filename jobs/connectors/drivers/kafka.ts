@@ -1,3 +1,4 @@
+import { isIP } from 'node:net';
 import * as kafka from '@platformatic/kafka';
 import { packBy } from '../../../config/collections.js';
 import {
@@ -6,43 +7,66 @@ import {
   type WriteRequest,
 } from '../connections/connector.js';
 import { mendCodecs } from './kafka-codecs.js';
+import { Outage } from './kafka-outage.js';
 import { KafkaReader } from './kafka-reader.js';
 import { recordKeyOf, recordValueOf, requireAppend } from './stream-writes.js';
-import { CONNECT_MS, tlsOf } from './tls.js';
+import { CONNECT_MS, requiredTlsOf } from './tls.js';
 
 /** A broker takes a megabyte at once by default. */
 const SEND_BYTES = 800_000;
 const RECORD_OVERHEAD = 24;
 
+const MECHANISMS = ['PLAIN', 'SCRAM-SHA-256', 'SCRAM-SHA-512'];
+
+/** By a run's signal. A cluster that the run has reached before is waited for, and a wrong address fails at once. */
+const reached = new WeakMap<AbortSignal, Set<string>>();
+
 mendCodecs(kafka.compressionsAlgorithms);
 
 function configOf(settings: ConnectionSettings): kafka.BaseOptions {
   const { hosts, user, password, options } = settings;
-  const [tls, mechanism = 'PLAIN'] = [tlsOf(settings), options.mechanism?.toUpperCase()];
+  const [tls, mechanism = 'PLAIN'] = [requiredTlsOf(settings), options.mechanism?.toUpperCase()];
+  if (!MECHANISMS.includes(mechanism))
+    throw new Error(`Cannot sign in by ${mechanism}: the mechanisms are ${MECHANISMS.join(', ')}`);
   return {
     clientId: 'firn',
     bootstrapBrokers: hosts.map(({ host, port = 9092 }) => ({ host, port })),
     connectTimeout: CONNECT_MS,
     retries: 3,
     retryDelay: 300,
-    ...(tls && { tls }),
+    // A router finds the broker by the server name, which must not be an IP address.
+    ...(tls && { tls: tls.options, tlsServerName: hosts.some(({ host }) => !isIP(host)) }),
     ...(user !== undefined && {
       sasl: { mechanism: mechanism as kafka.SASLMechanismValue, username: user, password },
     }),
   };
 }
 
-async function write(
-  admin: kafka.Admin,
-  producer: kafka.Producer,
-  request: WriteRequest,
-): Promise<void> {
-  const { table: topic, key, create } = request;
-  requireAppend(request);
-  if (!(await admin.listTopics()).includes(topic)) {
-    if (!create) throw new Error(`There is no topic ${topic}`);
-    await admin.createTopics({ topics: [topic], partitions: -1, replicas: -1 });
-  }
+/** A key goes to the partition that Java's client would choose. */
+function producerOf(config: kafka.BaseOptions): kafka.Producer {
+  let turn = 0;
+  return new kafka.Producer({
+    ...config,
+    retries: 10,
+    acks: kafka.ProduceAcks.ALL,
+    idempotent: true,
+    partitioner: (message, key) =>
+      key?.length ? kafka.compatibilityPartitioner(message, key) : turn++,
+  });
+}
+
+async function createMissing(admin: kafka.Admin, { table: topic, create }: WriteRequest) {
+  if ((await admin.listTopics()).includes(topic)) return;
+  if (!create) throw new Error(`There is no topic ${topic}`);
+  await admin.createTopics({ topics: [topic], partitions: -1, replicas: -1 });
+}
+
+type Send = (
+  messages: kafka.MessageToProduce<Buffer, Buffer, Buffer, Buffer>[],
+) => Promise<unknown>;
+
+async function write(send: Send, request: WriteRequest): Promise<void> {
+  const { table: topic, key } = request;
   for await (const batch of request.batches) {
     const all = batch.map((row) => {
       const text = recordKeyOf(row, key);
@@ -54,34 +78,43 @@ async function write(
     });
     const bytesOf = (message: (typeof all)[number]) =>
       message.value.length + (message.key?.length ?? 0) + RECORD_OVERHEAD;
-    for (const messages of packBy(all, SEND_BYTES, bytesOf)) await producer.send({ messages });
+    for (const messages of packBy(all, SEND_BYTES, bytesOf)) await send(messages);
   }
 }
 
 export default defineConnector({
   async open(settings) {
     const config = configOf(settings);
+    const outage = new Outage(settings);
     const admin = new kafka.Admin(config);
     const consumer = new kafka.Consumer({ ...config, groupId: 'firn' });
-    // A key goes to the partition that Java's client would choose.
-    const producer = new kafka.Producer({
-      ...config,
-      retries: 10,
-      acks: kafka.ProduceAcks.ALL,
-      idempotent: true,
-      partitioner: (message, key) =>
-        key?.length ? kafka.compatibilityPartitioner(message, key) : turn++,
-    });
-    let turn = 0;
+    let producer = producerOf(config);
     const close = async () =>
       void (await Promise.allSettled([admin.close(), consumer.close(), producer.close()]));
-    await admin.listTopics().catch(async (error: unknown) => {
+    const send: Send = (messages) =>
+      outage.outlast(() =>
+        producer.send({ messages }).catch(async (error: unknown) => {
+          // A broker would drop other records as repeats if they came under the failed ones' sequence numbers.
+          await producer.close().catch(() => undefined);
+          producer = producerOf(config);
+          throw error;
+        }),
+      );
+
+    const urls = reached.get(settings.signal) ?? new Set();
+    const test = () => admin.listTopics();
+    await (urls.has(settings.url) ? outage.outlast(test) : test()).catch(async (error: unknown) => {
       await close();
       throw error;
     });
+    reached.set(settings.signal, urls.add(settings.url));
     return {
-      stream: (request) => new KafkaReader(consumer, admin, request).polls(),
-      write: (request) => write(admin, producer, request),
+      stream: (request) => new KafkaReader(consumer, admin, request, outage).polls(),
+      async write(request) {
+        requireAppend(request);
+        await outage.outlast(() => createMissing(admin, request));
+        await write(send, request);
+      },
       close,
     };
   },

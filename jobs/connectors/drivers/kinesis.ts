@@ -15,6 +15,7 @@ import {
   type WriteRequest,
 } from '../connections/connector.js';
 import { awsConfig, requireAnswer, sendAll, unlessMissing } from './aws.js';
+import { ServerClock } from './kinesis-clock.js';
 import { recordKeyOf, recordValueOf, requireAppend } from './stream-writes.js';
 
 /** A shard's position is a sequence number, `@` and a time, or one of these. */
@@ -23,6 +24,7 @@ const [START, ENDED] = ['start', 'ended'];
 const RELIST_MS = 5000;
 /** A shard takes five reads a second, from all of its readers together. */
 const [BUSY_PAUSE_MS, IDLE_PAUSE_MS] = [250, 800];
+const RETRIED = /^(ExpiredIterator|ProvisionedThroughputExceeded|KMSThrottling)Exception$/;
 const [PUT_RECORDS, PUT_BYTES] = [500, 4_000_000];
 
 function startOf(
@@ -38,11 +40,14 @@ function startOf(
 class ShardReader {
   private readonly positions = new Map<string, string>();
   private readonly iterators = new Map<string, string>();
+  /** The open shards that have been read to their tip. Busy ones are seldom all there at once. */
+  private readonly caughtUp = new Set<string>();
   private shards: Shard[] = [];
   private listedAtMs = 0;
 
   constructor(
     private readonly client: Kinesis,
+    private readonly clock: ServerClock,
     private readonly topic: string,
     private readonly request: StreamRequest,
   ) {
@@ -96,31 +101,42 @@ class ShardReader {
     for (const [id] of lost)
       onDataLoss(`The shard ${id} of ${this.topic} expired before it was read to its end`);
     const isFirst = this.positions.size === 0 && start !== 'earliest';
-    const from = isFirst ? `@${start === 'latest' ? Date.now() : start}` : START;
+    const from = isFirst ? `@${start === 'latest' ? await this.nextSecond() : start}` : START;
     return [
       ...lost.map(([id]) => this.moved(id, ENDED)),
       ...ids.filter((id) => !this.positions.has(id)).map((id) => this.moved(id, from)),
     ];
   }
 
+  /** A time that is after every record so far, and that the server has reached when it is returned. */
+  private async nextSecond(): Promise<number> {
+    const timeMs = this.clock.nowMs() + 1000;
+    await sleep(1000);
+    return timeMs;
+  }
+
+  /** Undefined if the shard is to be tried again. */
+  private async fetch(ShardId: string, position: string) {
+    const known = this.iterators.get(ShardId);
+    this.iterators.delete(ShardId);
+    try {
+      const start = { StreamName: this.topic, ShardId, ...startOf(position) };
+      const ShardIterator = known ?? (await this.client.getShardIterator(start)).ShardIterator;
+      return await this.client.getRecords({ ShardIterator });
+    } catch (error) {
+      if (error instanceof Error && RETRIED.test(error.name)) return undefined;
+      throw error;
+    }
+  }
+
   private async read(shard: Shard): Promise<{ chunk: StreamChunk; isCaughtUp: boolean }> {
     const { ShardId = '' } = shard;
     const position = this.positions.get(ShardId) ?? START;
-    const ShardIterator =
-      this.iterators.get(ShardId) ??
-      (
-        await this.client.getShardIterator({
-          StreamName: this.topic,
-          ShardId,
-          ...startOf(position),
-        })
-      ).ShardIterator;
-    this.iterators.delete(ShardId);
-    const reply = await this.client.getRecords({ ShardIterator }).catch((error: Error) => {
-      if (/^(ExpiredIterator|ProvisionedThroughputExceeded)Exception$/.test(error.name))
-        return undefined;
-      throw error;
-    });
+    const isAhead = position.startsWith('@') && Number(position.slice(1)) > this.clock.nowMs();
+    // The server's clock may be a second further than it is known to be.
+    const isFuture = isAhead && Number(position.slice(1)) > this.clock.nowMs() + 1000;
+    if (isAhead) return { chunk: this.moved(ShardId, position), isCaughtUp: isFuture };
+    const reply = await this.fetch(ShardId, position);
     if (!reply) return { chunk: this.moved(ShardId, position), isCaughtUp: false };
     const records = (reply.Records ?? []).map((record) => ({
       offset: record.SequenceNumber ?? '',
@@ -128,11 +144,11 @@ class ShardReader {
       value: record.Data ?? null,
       timeMs: record.ApproximateArrivalTimestamp?.getTime() ?? Date.now(),
     }));
-    const isAtTip = records.length === 0 && !reply.MillisBehindLatest;
+    const isAtTip = !reply.MillisBehindLatest;
+    const isClosed = shard.SequenceNumberRange?.EndingSequenceNumber !== undefined;
     // It was closed when it was listed, before this read, so nothing can follow.
-    const hasEnded =
-      !reply.NextShardIterator ||
-      (isAtTip && shard.SequenceNumberRange?.EndingSequenceNumber !== undefined);
+    const hasEnded = !reply.NextShardIterator || (isClosed && isAtTip && records.length === 0);
+    if (isAtTip) this.caughtUp.add(ShardId);
     if (hasEnded) this.listedAtMs = 0;
     else this.iterators.set(ShardId, reply.NextShardIterator ?? '');
     const chunk = this.moved(
@@ -140,18 +156,21 @@ class ShardReader {
       hasEnded ? ENDED : (records.at(-1)?.offset ?? position),
       records,
     );
-    return { chunk, isCaughtUp: isAtTip && !hasEnded };
+    return { chunk, isCaughtUp: this.caughtUp.has(ShardId) && !isClosed && !hasEnded };
   }
 }
 
 async function* stream(client: Kinesis, request: StreamRequest): AsyncIterable<StreamPoll> {
   if (!request.topics) throw new Error('Kinesis streams are read by name, not by a pattern');
-  const readers = request.topics.map((topic) => new ShardReader(client, topic, request));
+  const clock = new ServerClock(client);
+  const readers = request.topics.map((topic) => new ShardReader(client, clock, topic, request));
   for (;;) {
     const polls = await mapParallel(readers, 4, (reader) => reader.poll());
     const isCaughtUp = polls.every((poll) => poll.isCaughtUp);
-    const pause = sleep(isCaughtUp ? IDLE_PAUSE_MS : BUSY_PAUSE_MS);
-    yield { chunks: polls.flatMap(({ chunks }) => chunks), isCaughtUp };
+    const chunks = polls.flatMap((poll) => poll.chunks);
+    const isIdle = isCaughtUp && chunks.every(({ records }) => records.length === 0);
+    const pause = sleep(isIdle ? IDLE_PAUSE_MS : BUSY_PAUSE_MS);
+    yield { chunks, isCaughtUp };
     await pause;
   }
 }

@@ -1,6 +1,8 @@
 import { BSON, type Collection, type Db, type Document, MongoClient } from 'mongodb';
+import { defined } from '../../../config/collections.js';
 import type { Row } from '../../frame/rows.js';
 import {
+  type ConnectionSettings,
   defineConnector,
   type ReadRequest,
   type ReadResult,
@@ -8,7 +10,8 @@ import {
 } from '../connections/connector.js';
 import { Typed } from '../connections/value-types.js';
 import { documentEncoder, type Encoding } from './encode-values.js';
-import { CONNECT_MS } from './tls.js';
+import { NativeValues } from './mongodb-native.js';
+import { CONNECT_MS, requiredTlsOf, TLS_OPTIONS } from './tls.js';
 
 const FETCH_ROWS = 2000;
 
@@ -129,8 +132,13 @@ async function* rowsOf(cursor: AsyncIterable<Document>) {
   yield batch;
 }
 
-const exists = async (db: Db, name: string) =>
-  (await db.listCollections({}, { nameOnly: true }).toArray()).some((each) => each.name === name);
+/** These options let a user list the collections that it has rights to, without the right to list all. */
+const collectionsOf = async (db: Db) =>
+  (await db.listCollections({}, { nameOnly: true, authorizedCollections: true }).toArray()).map(
+    ({ name }) => name,
+  );
+
+const exists = async (db: Db, name: string) => (await collectionsOf(db)).includes(name);
 
 async function read(db: Db, request: ReadRequest): Promise<ReadResult> {
   const { table, query, where, bookmark, hashField = '_id', partitions, sample } = request;
@@ -154,52 +162,91 @@ async function read(db: Db, request: ReadRequest): Promise<ReadResult> {
   };
 }
 
-async function write(
-  db: Db,
-  { table, columns, mode, key = ['_id'], create, batches }: WriteRequest,
+/**
+ * `plain` are the same documents before their native values were restored. A collection may have
+ * both forms of a key, so one that it holds as plain text is matched as that.
+ */
+async function upsert(
+  collection: Collection,
+  key: readonly string[],
+  documents: readonly Document[],
+  plain: readonly Document[],
 ) {
+  const keyOf = (document: Document = {}) =>
+    Object.fromEntries(key.map((name): [string, unknown] => [name, document[name]]));
+  const filterOf = (document: Document) =>
+    Object.fromEntries(key.map((name) => [name, { $eq: document[name] as unknown }]));
+  const textOf = (document?: Document) => BSON.EJSON.stringify(keyOf(document));
+  const missing = key.find((name) => documents.some((document) => document[name] === null));
+  if (missing) throw new Error(`Cannot upsert a row: it has no value in its key ${missing}`);
+
+  const changed = plain.filter((each, index) => textOf(each) !== textOf(documents[index]));
+  const among = key.map((name) => [name, { $in: changed.map((each): unknown => each[name]) }]);
+  const projection = Object.fromEntries(key.map((name) => [name, 1]));
+  const found =
+    changed.length > 0
+      ? await collection.find(Object.fromEntries(among) as Document, { projection }).toArray()
+      : [];
+  const storedPlain = new Set(found.map(textOf));
+  await collection.bulkWrite(
+    documents.map((document, index) => {
+      const isPlain = storedPlain.has(textOf(plain[index]));
+      const replacement = isPlain ? { ...document, ...keyOf(plain[index]) } : document;
+      return { replaceOne: { filter: filterOf(replacement), replacement, upsert: true } };
+    }),
+  );
+}
+
+async function write(db: Db, request: WriteRequest) {
+  const { table, columns, mode, key = ['_id'], create, objectIds = [], batches } = request;
   if (!create && !(await exists(db, table))) throw new Error(`There is no collection ${table}`);
   if (mode === 'upsert' && !key.every((name) => columns.some((column) => column.name === name)))
     throw new Error('An upsert needs a key, or a column _id');
   const [collection, encode] = [db.collection(table), documentEncoder(columns, TO_BSON)];
+  const native = await NativeValues.of(collection, objectIds);
   let mustEmpty = mode === 'overwrite';
   const empty = async () => void (mustEmpty &&= !(await collection.deleteMany({})));
   for await (const batch of batches) {
-    const documents = batch.map((row) => encode(row));
-    const replacing = (replacement: Document) => {
-      const filter = Object.fromEntries(
-        key.map((name) => [name, { $eq: replacement[name] as unknown }]),
-      );
-      return { replaceOne: { filter, replacement, upsert: true } };
-    };
+    const plain = batch.map((row) => encode(row));
+    const documents = await native.restore(plain);
     await empty();
     await (mode === 'upsert'
-      ? collection.bulkWrite(documents.map(replacing))
+      ? upsert(collection, key, documents, plain)
       : collection.insertMany(documents));
   }
   await empty();
 }
 
+/** The driver's own options pass through. It knows `tls` and `ssl`, and none of the other spellings. */
+function clientOf(settings: ConnectionSettings): MongoClient {
+  const { url, user, password, options } = settings;
+  const isOwn = ([name]: [string, unknown]) =>
+    /^(tls|ssl)$/i.test(name) || !TLS_OPTIONS.includes(name.toLowerCase());
+  const own = Object.entries(options as Record<string, string>).filter(isOwn);
+  const parameters = new URLSearchParams({
+    serverSelectionTimeoutMS: String(CONNECT_MS),
+    ...Object.fromEntries(own),
+  });
+  const tls = own.length < Object.keys(options).length ? requiredTlsOf(settings) : undefined;
+  return new MongoClient(`${url}?${parameters.toString()}`, {
+    auth: user === undefined ? undefined : { username: user, password },
+    ...(tls && { tls: true, ...defined(tls.options) }),
+  });
+}
+
 export default defineConnector({
-  async open({ url, hosts, path, user, password, options }) {
-    const parameters = new URLSearchParams({
-      serverSelectionTimeoutMS: String(CONNECT_MS),
-      ...(options as Record<string, string>),
-    });
-    if (hosts.length === 0 || !path) throw new Error('Its url needs a host and a database');
-    const client = new MongoClient(`${url}?${parameters.toString()}`, {
-      auth: user === undefined ? undefined : { username: user, password },
-    });
+  async open(settings) {
+    if (settings.hosts.length === 0 || !settings.path)
+      throw new Error('Its url needs a host and a database');
+    const client = clientOf(settings);
     const db = client.db();
-    await db.command({ ping: 1 }).catch(async (error: unknown) => {
+    // Unlike a ping, it fails without a password that the server wants.
+    await collectionsOf(db).catch(async (error: unknown) => {
       await client.close();
       throw error;
     });
     return {
-      tables: async () =>
-        (await db.listCollections({}, { nameOnly: true }).toArray())
-          .map(({ name }) => name)
-          .filter((name) => !name.startsWith('system.')),
+      tables: async () => (await collectionsOf(db)).filter((name) => !name.startsWith('system.')),
       read: (request) => read(db, request),
       write: (request) => write(db, request),
       close: () => client.close(),

@@ -1,88 +1,42 @@
+import { connect as connectSocket } from 'node:net';
 import mysql from 'mysql2';
-import {
-  isPrimitive,
-  MAX_DECIMAL_PRECISION,
-  type Type,
-  typeText,
-} from '../../../catalog/format/types.js';
+import { isPrimitive, type Type, typeText } from '../../../catalog/format/types.js';
 import { type ConnectionSettings, defineConnector } from '../connections/connector.js';
+import { columnOf } from './mysql-columns.js';
 import { sqlClient } from './sql-client.js';
-import type { Cells, SqlColumn, SqlDialect, SqlSession } from './sql-dialect.js';
-import { CONNECT_MS, tlsOf } from './tls.js';
+import { type Cells, insertSql, type SqlDialect, type SqlSession } from './sql-dialect.js';
+import { type Host, hostConnector } from './sql-hosts.js';
+import { CONNECT_MS, type Tls } from './tls.js';
 
 const FETCH_ROWS = 5000;
-const UNSIGNED_FLAG = 32;
-const BINARY_CHARSET = 63;
-/** The decimals of a FLOAT or DOUBLE that was declared without any. */
-const NOT_FIXED = 31;
+const SUBQUERY_HAS_ROWS = 1242;
 
-const { Types } = mysql;
+/**
+ * Whatever the server's defaults, no result is cut short, no value is cut to fit, an empty text and
+ * an id of 0 stay what they are, and literals can rely on backslashes.
+ */
+const SET_UP = `SET time_zone = '+00:00', sql_select_limit = 18446744073709551615,
+  sql_mode = TRIM(LEADING ',' FROM CONCAT(
+    REPLACE(REPLACE(@@sql_mode, 'NO_BACKSLASH_ESCAPES', 'STRICT_ALL_TABLES'), 'EMPTY_STRING_IS_NULL', 'STRICT_ALL_TABLES'),
+    ',STRICT_ALL_TABLES,NO_AUTO_VALUE_ON_ZERO'))`;
 
-function columnOf(field: mysql.FieldPacket): SqlColumn {
-  const { name, columnType, columnLength = 0, decimals } = field;
-  const isUnsigned = (Number(field.flags) & UNSIGNED_FLAG) !== 0;
-  const whole = (type: string) => ({ name, type, scale: 0 });
-  const fixed = decimals < NOT_FIXED ? decimals : undefined;
-  switch (columnType) {
-    case Types.TINY:
-      return whole(columnLength === 1 ? 'boolean' : 'int');
-    case Types.SHORT:
-    case Types.INT24:
-    case Types.YEAR:
-      return whole('int');
-    case Types.LONG:
-      return whole(isUnsigned ? 'long' : 'int');
-    case Types.LONGLONG:
-      return whole(isUnsigned ? 'decimal(20, 0)' : 'long');
-    case Types.BIT:
-      return {
-        ...whole(columnLength === 1 ? 'boolean' : 'decimal(20, 0)'),
-        select: (x) => `${x} + 0`,
-      };
-    case Types.FLOAT:
-      // By itself it is sent with six digits.
-      return { name, type: 'float', scale: fixed, select: (x) => `${x} + 0e0` };
-    case Types.DOUBLE:
-      return { name, type: 'double', scale: fixed };
-    case Types.DECIMAL:
-    case Types.NEWDECIMAL: {
-      const precision = columnLength - Number(decimals > 0) - Number(!isUnsigned);
-      const fits = precision <= MAX_DECIMAL_PRECISION;
-      return {
-        name,
-        type: fits ? `decimal(${precision}, ${decimals})` : 'decimal',
-        scale: decimals,
-      };
-    }
-    case Types.DATE:
-    case Types.NEWDATE:
-      return { name, type: 'date' };
-    case Types.TIME:
-      return { name, type: 'time', scale: decimals };
-    case Types.DATETIME:
-      return { name, type: 'timestamp', scale: decimals };
-    case Types.TIMESTAMP:
-      return { name, type: 'timestamptz', scale: decimals };
-    default:
-      return field.characterSet === BINARY_CHARSET && columnType !== Types.JSON
-        ? { name, type: 'binary', select: (x) => `HEX(${x})` }
-        : { name, type: 'string' };
-  }
-}
+/** For an IP address the driver gives Node no name, and Node checks the socket's `_host` or else `localhost`. */
+const socketTo = (host: string, port: number) =>
+  Object.assign(connectSocket({ host, port, noDelay: true, keepAlive: true }), { _host: host });
 
-/** Strict, so that no value is cut to fit. Literals rely on backslashes. */
-const SET_UP = `SET time_zone = '+00:00', sql_mode = TRIM(LEADING ',' FROM
-  CONCAT(REPLACE(@@sql_mode, 'NO_BACKSLASH_ESCAPES', 'STRICT_ALL_TABLES'), ',STRICT_ALL_TABLES'))`;
-
-async function connect(settings: ConnectionSettings): Promise<SqlSession> {
-  const { hosts, path, user, password } = settings;
+async function connect(
+  { path, user, password }: ConnectionSettings,
+  { host = 'localhost', port = 3306 }: Host,
+  tls?: Tls,
+): Promise<SqlSession> {
   const connection = mysql.createConnection({
-    host: hosts[0]?.host,
-    port: hosts[0]?.port,
+    host,
+    port,
+    stream: () => socketTo(host, port),
     database: path || undefined,
     user,
     password,
-    ssl: tlsOf(settings),
+    ssl: tls && { ...tls.options, verifyIdentity: tls.checksName },
     charset: 'utf8mb4',
     connectTimeout: CONNECT_MS,
     rowsAsArray: true,
@@ -92,12 +46,25 @@ async function connect(settings: ConnectionSettings): Promise<SqlSession> {
   });
   let reading: { destroy(error: Error): unknown } | undefined;
   connection.on('error', (error: Error) => reading?.destroy(error));
-  const query = (sql: string) => connection.promise().query(sql);
+  const query = (sql: string) =>
+    connection
+      .promise()
+      .query(sql)
+      .catch((cause: { errno?: number }) => {
+        if (cause.errno !== SUBQUERY_HAS_ROWS || !sql.startsWith('INSERT')) throw cause as Error;
+        throw new Error('Cannot upsert a row: it duplicates a unique key of another row');
+      });
   await query(SET_UP).catch((error: unknown) => {
     connection.destroy();
     throw error;
   });
   return {
+    async begin(access) {
+      if (access === 'write') return void (await query('BEGIN'));
+      // Under any other level, the request for a snapshot is ignored.
+      await query('SET TRANSACTION ISOLATION LEVEL REPEATABLE READ');
+      await query('START TRANSACTION WITH CONSISTENT SNAPSHOT, READ ONLY');
+    },
     async rows(sql) {
       const [result] = await query(sql);
       return Array.isArray(result) ? (result as unknown as Cells[]) : [];
@@ -112,7 +79,6 @@ async function connect(settings: ConnectionSettings): Promise<SqlSession> {
         batch = [];
       }
       yield batch;
-      await query('COMMIT');
     },
     close: () => Promise.resolve(connection.destroy()),
   };
@@ -149,11 +115,11 @@ const isTable = (table: readonly string[]) =>
   `table_name = ${mysql.escape(table.at(-1))} AND table_schema = ${table.length > 1 ? mysql.escape(table.at(-2)) : 'DATABASE()'}`;
 
 const dialectOf = (settings: ConnectionSettings): SqlDialect => ({
-  connect: () => connect(settings),
-  async beginReading(sessions) {
-    for (const session of sessions)
-      await session.rows('START TRANSACTION WITH CONSISTENT SNAPSHOT, READ ONLY');
-  },
+  connect: hostConnector(settings, {
+    connect: (host, tls) => connect(settings, host, tls),
+    lacksTls: (error) => (error as { code?: string }).code === 'HANDSHAKE_NO_SSL_SUPPORT',
+    readOnlySql: "SELECT CAST(@@read_only AS CHAR) NOT IN ('0', 'OFF')",
+  }),
   quote: (name) => mysql.escapeId(name, true),
   literal,
   partSql: (x, parts) => `CRC32(${x}) % ${parts}`,
@@ -165,9 +131,23 @@ const dialectOf = (settings: ConnectionSettings): SqlDialect => ({
     WHERE constraint_name = 'PRIMARY' AND ${isTable(table)} ORDER BY ordinal_position`,
   existsSql: (table) => `SELECT 1 FROM information_schema.tables WHERE ${isTable(table)}`,
   typeSql,
-  upsertClause: (key, others) =>
-    `ON DUPLICATE KEY UPDATE ${(others.length > 0 ? others : key).map((x) => `${x} = VALUES(${x})`).join()}`,
+  upsertSql(insert, key) {
+    // A row may collide in another unique key, and must then not take that row's place: the subquery fails.
+    const isSame = key.map((x) => `${x} = VALUES(${x})`).join(' AND ');
+    const guard = `${key[0]} = IF(${isSame}, ${key[0]}, (SELECT ${key[0]} UNION ALL SELECT NULL))`;
+    const changes = insert.columns
+      .filter((x) => !key.includes(x))
+      .map((x) => `${x} = VALUES(${x})`);
+    return [`${insertSql(insert)} ON DUPLICATE KEY UPDATE ${[guard, ...changes].join()}`];
+  },
   commitsOnCreate: true,
+  twoPhase: {
+    untransactedSql: (
+      table,
+    ) => `SELECT engine FROM information_schema.tables WHERE ${isTable(table)}
+      AND engine IN (SELECT engine FROM information_schema.engines WHERE transactions = 'NO')`,
+    tableOptions: 'ENGINE = InnoDB',
+  },
 });
 
 export default defineConnector({ open: (settings) => sqlClient(dialectOf(settings)) });

@@ -2,6 +2,8 @@ import type { Type } from '../../../catalog/format/types.js';
 
 export type Cells = readonly (string | null)[];
 
+export type Operator = '=' | '<>' | '<' | '<=' | '>' | '>=';
+
 export interface SqlColumn {
   readonly name: string;
   /** As a connector reports it. */
@@ -10,10 +12,17 @@ export interface SqlColumn {
   readonly select?: (x: string) => string;
   /** The digits of a fraction that it keeps. A database rounds the rest away without a word. */
   readonly scale?: number;
+  /**
+   * SQL that holds for every row in which Firn's own comparison would, or undefined. A column whose
+   * values the database orders in a way of its own has no such function.
+   */
+  readonly compare?: (x: string, operator: Operator, text: string) => string | undefined;
 }
 
 /** One connection to a database. All values come as text. */
 export interface SqlSession {
+  /** Begins a transaction, which for reading sees one snapshot. Values are only right inside one. */
+  begin(access: 'read' | 'write'): Promise<void>;
   rows(sql: string): Promise<Cells[]>;
   batches(sql: string): AsyncIterable<readonly Cells[]>;
   /** Of a query, without reading its rows. */
@@ -21,11 +30,21 @@ export interface SqlSession {
   close(): Promise<void>;
 }
 
+/** The quoted names and the values of one INSERT. */
+export interface Insert {
+  readonly table: string;
+  readonly columns: readonly string[];
+  readonly rows: readonly (readonly string[])[];
+}
+
+export const insertSql = ({ table, columns, rows }: Insert) =>
+  `INSERT INTO ${table} (${columns.join(', ')}) VALUES ${rows.map((row) => `(${row.join()})`).join()}`;
+
 /** What differs between SQL databases. */
 export interface SqlDialect {
   connect(): Promise<SqlSession>;
-  /** Begins a read-only transaction on each session, all on one snapshot if that can be done. */
-  beginReading(sessions: readonly SqlSession[]): Promise<void>;
+  /** Has the transactions of `others`, which have just begun, see what that of `first` does. */
+  shareSnapshot?(first: SqlSession, others: readonly SqlSession[]): Promise<void>;
   quote(name: string): string;
   /** `text` is as `SqlColumn.select` gives it, for a column of this type. */
   literal(text: string, type: string): string;
@@ -35,7 +54,17 @@ export interface SqlDialect {
   primaryKeySql(table: readonly string[]): string;
   existsSql(table: readonly string[]): string;
   typeSql(type: Type, isKey: boolean): string;
-  upsertClause(key: readonly string[], others: readonly string[]): string;
+  /** The statements of an upsert, in which no key comes twice. */
+  upsertSql(insert: Insert, key: readonly string[]): string[];
   /** Whether CREATE TABLE would commit the transaction that it is in. */
   readonly commitsOnCreate: boolean;
+  /** Unset for a database that cannot lock a row, and so cannot be written exactly once. */
+  readonly twoPhase?: {
+    /** Raises now what COMMIT would raise. */
+    readonly checkSql?: string;
+    /** Gives a row if a rollback would not undo the table's changes. */
+    untransactedSql?(table: readonly string[]): string;
+    /** Follows CREATE TABLE, to have a table that a rollback undoes. */
+    readonly tableOptions?: string;
+  };
 }

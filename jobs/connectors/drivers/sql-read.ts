@@ -1,8 +1,9 @@
 import { parseNameParts } from '../../../catalog/format/table-name.js';
 import type { Row } from '../../frame/rows.js';
 import { bracketed, named } from '../../frame/values.js';
-import type { ReadRequest, ReadResult } from '../connections/connector.js';
+import type { ReadRequest, ReadResult, Selection } from '../connections/connector.js';
 import type { Cells, SqlColumn, SqlDialect, SqlSession } from './sql-dialect.js';
+import { filterSql } from './sql-filter.js';
 
 export const tableSql = (dialect: SqlDialect, table: string) =>
   parseNameParts(table)
@@ -77,7 +78,7 @@ async function* rowsOf(batches: AsyncIterable<readonly Cells[]>, columns: readon
     });
 }
 
-/** There is one session for each part. */
+/** There is one session for each part, and each is inside its transaction. */
 export async function readSql(
   dialect: SqlDialect,
   sessions: readonly [SqlSession, ...SqlSession[]],
@@ -86,7 +87,6 @@ export async function readSql(
   if (table !== undefined && query !== undefined)
     throw new Error('Give a table or a query, not both');
   const [first] = sessions;
-  await dialect.beginReading(sessions);
   const source = table ? tableSql(dialect, table) : bracketed(query?.replace(/[;\s]+$/, '') ?? '');
   const from = `FROM ${source} AS source WHERE ${bracketed(where ?? '1 = 1')}`;
   const columns = await first.describe(`SELECT * ${from}`);
@@ -98,14 +98,19 @@ export async function readSql(
     (await rangeOf(dialect, first, from, await keyed(bookmark.keys, 'bookmarkKeys'), bookmark));
   const [hashed] =
     sessions.length > 1 ? await keyed(hashField ? [hashField] : undefined, 'hashField') : [];
-  const selected = columns.map((column) => textSql(dialect, column)).join(', ');
-  const parts = sessions.map((session, index) => {
-    const share = hashed
-      ? `COALESCE(${dialect.partSql(dialect.quote(hashed.name), sessions.length)}, 0) = ${index}`
-      : '1 = 1';
+  const select = (selection?: Selection) => {
+    const wanted = columns.filter(({ name }) => !selection || named(selection.fields, name));
+    const selected = wanted.map((column) => textSql(dialect, column)).join(', ') || '1';
+    const filter = selection && filterSql(dialect, columns, selection);
     const limit = sample === undefined ? '' : ` LIMIT ${sample}`;
-    const sql = `SELECT ${selected} ${from} AND ${range?.condition ?? '1 = 1'} AND ${share}${limit}`;
-    return rowsOf(session.batches(sql), columns);
-  });
-  return { columns, parts, position: range?.position };
+    const parts = sessions.map((session, index) => {
+      const share =
+        hashed &&
+        `COALESCE(${dialect.partSql(dialect.quote(hashed.name), sessions.length)}, 0) = ${index}`;
+      const rest = [from, range?.condition, filter, share].filter(Boolean).join(' AND ');
+      return rowsOf(session.batches(`SELECT ${selected} ${rest}${limit}`), wanted);
+    });
+    return { parts, isWhole: filter === undefined && wanted.length === columns.length };
+  };
+  return { columns, parts: select().parts, position: range?.position, select };
 }

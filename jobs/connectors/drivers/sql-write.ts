@@ -1,11 +1,12 @@
 import { parseType } from '../../../catalog/format/column-syntax.js';
 import { parseNameParts } from '../../../catalog/format/table-name.js';
-import { packBy } from '../../../config/collections.js';
+import { packBy, sumOf } from '../../../config/collections.js';
 import { toJson } from '../../frame/rows.js';
 import { named } from '../../frame/values.js';
 import type { ConnectorColumn, WriteRequest } from '../connections/connector.js';
 import { plainDecimal } from '../connections/value-types.js';
-import type { SqlColumn, SqlDialect, SqlSession } from './sql-dialect.js';
+import { lastOfEachKey } from './repeated-keys.js';
+import { insertSql, type SqlColumn, type SqlDialect, type SqlSession } from './sql-dialect.js';
 import { primaryKeyOf, tableSql } from './sql-read.js';
 
 /** Well below what a server takes in one statement by default. */
@@ -72,10 +73,20 @@ function typeOf(text: string) {
   return { kind: 'variant' } as const;
 }
 
+async function requireTransactions(dialect: SqlDialect, session: SqlSession, table: string) {
+  const sql = dialect.twoPhase?.untransactedSql?.(parseNameParts(table));
+  const [[engine] = []] = sql ? await session.rows(sql) : [];
+  if (engine)
+    throw new Error(
+      `Cannot write ${table} exactly once: its engine, ${engine}, has no transactions`,
+    );
+}
+
 /** Inside the session's transaction, with many rows to a statement. */
 export async function writeSql(dialect: SqlDialect, session: SqlSession, request: WriteRequest) {
   const { table, columns, mode } = request;
   await createMissing(dialect, session, request);
+  if (request.exactlyOnce) await requireTransactions(dialect, session, table);
   const target = tableSql(dialect, table);
   const own = await session.describe(`SELECT * FROM ${target}`);
   const pairs = columns.map((from) => {
@@ -88,24 +99,23 @@ export async function writeSql(dialect: SqlDialect, session: SqlSession, request
     mode === 'upsert' ? (request.key ?? (await primaryKeyOf(dialect, session, table))) : [];
   if (mode === 'upsert') await requireKey(dialect, session, request, key);
   const keyNames = key.map((name) => dialect.quote(named(own, name)?.name ?? name));
-  const clause =
-    key.length > 0
-      ? dialect.upsertClause(
-          keyNames,
-          names.filter((name) => !keyNames.includes(name)),
-        )
-      : '';
+  const keyIndexes = keyNames.map((name) => names.indexOf(name));
 
   if (mode === 'overwrite') await session.rows(`DELETE FROM ${target}`);
   for await (const batch of request.batches) {
-    const tuples = batch.map(
-      (row) =>
-        `(${pairs.map(({ from, to }) => literalOf(dialect, row[from.name], from, to)).join()})`,
+    const all = batch.map((row) =>
+      pairs.map(({ from, to }) => literalOf(dialect, row[from.name], from, to)),
     );
-    for (const some of packBy(tuples, STATEMENT_CHARACTERS, ({ length }) => length))
-      await session.rows(
-        `INSERT INTO ${target} (${names.join(', ')}) VALUES ${some.join()} ${clause}`,
-      );
+    const kept =
+      mode === 'upsert' ? lastOfEachKey(all, (row) => keyIndexes.map((index) => row[index])) : all;
+    const sizeOf = (row: readonly string[]) => sumOf(row, ({ length }) => length + 1);
+    for (const rows of packBy(kept, STATEMENT_CHARACTERS, sizeOf)) {
+      const insert = { table: target, columns: names, rows };
+      for (const sql of mode === 'upsert'
+        ? dialect.upsertSql(insert, keyNames)
+        : [insertSql(insert)])
+        await session.rows(sql);
+    }
   }
 }
 

@@ -1,7 +1,9 @@
 import type { Connection, ConnectionInput } from '@aws-sdk/client-glue';
 import { defined, mapParallel } from '../../../config/collections.js';
+import { problemOf } from '../../../config/errors.js';
 import { unseal } from '../../../jobs/connectors/connections/secrets.js';
 import { parseConnectionUrl, toConnectionSpec } from '../../../jobs/connectors/connections/spec.js';
+import { tlsModeOf } from '../../../jobs/connectors/drivers/tls.js';
 import { NETWORK_SCHEME } from '../../definitions/kinds.js';
 import { type Definition, listDefinitions } from '../../definitions/store.js';
 import { inBatch } from './errors.js';
@@ -34,12 +36,25 @@ const URL_KEYS = {
 /** These are Firn's own to say, or secret, so they are not kept as they were given. */
 const UNKEPT = /_URL$|_SERVERS$|USERNAME$|PASSWORD|SECRET|TOKEN|KEYTAB/;
 
-function specOf({
-  ConnectionType: type,
-  ConnectionProperties,
-  Description,
-  AuthenticationConfiguration,
-}: Wire<ConnectionInput>) {
+/** Read once, now, since a job has no right to the bucket that holds it. */
+async function certificateAt({ catalog }: Call, location: string): Promise<string> {
+  const text = await catalog.storage.read(location).then(String, (error: unknown) => {
+    throw invalid(`Cannot read the certificate ${location}: ${problemOf(error)}`);
+  });
+  const certificates = text.match(/-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g);
+  if (certificates) return certificates.join('\n');
+  throw invalid(`Cannot read the certificate ${location}: it is not in PEM format`);
+}
+
+async function specOf(
+  call: Call,
+  {
+    ConnectionType: type,
+    ConnectionProperties,
+    Description,
+    AuthenticationConfiguration,
+  }: Wire<ConnectionInput>,
+) {
   const given: Properties = ConnectionProperties;
   const urlKey = chosen(URL_KEYS, type, 'ConnectionType');
   const basic = AuthenticationConfiguration?.BasicAuthenticationCredentials;
@@ -54,9 +69,12 @@ function specOf({
     Object.entries(given).find(([key]) =>
       new RegExp(`^(KAFKA_SASL_\\w+_)?${word}$`).test(key),
     )?.[1];
-  const isSecure = [given.JDBC_ENFORCE_SSL, given.KAFKA_SSL_ENABLED].some(
-    (flag) => flag?.toLowerCase() === 'true',
-  );
+  // Glue's default is TLS for Kafka, and none for a database.
+  const isSecure =
+    type === 'KAFKA'
+      ? given.KAFKA_SSL_ENABLED?.toLowerCase() !== 'false'
+      : given.JDBC_ENFORCE_SSL?.toLowerCase() === 'true';
+  const authority = isSecure && (given.KAFKA_CUSTOM_CERT || given.CUSTOM_JDBC_CERT);
   return {
     description: Description,
     url:
@@ -67,6 +85,7 @@ function specOf({
     password: ending('PASSWORD') ?? basic?.Password,
     options: defined({
       sslmode: isSecure ? 'require' : undefined,
+      sslrootcert: authority ? await certificateAt(call, authority) : undefined,
       mechanism: given.KAFKA_SASL_MECHANISM,
     }) as Record<string, string>,
     secrets: {},
@@ -82,7 +101,7 @@ async function store(
   Tags?: Tags,
 ) {
   call.access.require('administer');
-  const { secrets, ...spec } = toConnectionSpec(specOf(given));
+  const { secrets, ...spec } = toConnectionSpec(await specOf(call, given));
   const earlier = Object.entries(before?.spec.secrets ?? {}).map(
     ([key, secret]) =>
       [
@@ -120,7 +139,9 @@ async function connectionToGlue({ db }: Call, stored: Stored): Promise<Wire<Conn
   const { url, user, description, options } = stored.spec;
   const { scheme } = parseConnectionUrl(url);
   const kept = await keptOn<Wire<Connection>>(db, on(stored));
-  const query = new URLSearchParams(options).toString();
+  // A certificate's text came from a property, which names it still.
+  const shown = Object.entries(options).filter(([, value]) => !value.startsWith('-----BEGIN '));
+  const query = new URLSearchParams(shown).toString();
   const whole = query ? `${url}?${query}` : url;
   const [ConnectionType, address] = /^(postgres|redshift|mysql|mariadb)/.test(scheme)
     ? (['JDBC', `jdbc:${whole}`] as const)
@@ -142,6 +163,11 @@ async function connectionToGlue({ db }: Call, stored: Stored): Promise<Wire<Conn
     ConnectionProperties: {
       ...kept.ConnectionProperties,
       ...(ConnectionType !== 'NETWORK' && { [URL_KEYS[ConnectionType]]: address }),
+      // Left out, it would mean TLS to a client that writes the connection back.
+      ...(scheme === 'kafka' &&
+        !tlsModeOf(options) && {
+          KAFKA_SSL_ENABLED: kept.ConnectionProperties?.KAFKA_SSL_ENABLED ?? 'false',
+        }),
       USERNAME: user,
     },
     LastUpdatedTime: seconds(stored.updatedAtMs),

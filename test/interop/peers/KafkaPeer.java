@@ -53,6 +53,11 @@ public class KafkaPeer {
           send(producer, topic, first, Integer.parseInt(rest[1]));
         }
       }
+      case "bury" -> {
+        try (var producer = producer(Map.of())) {
+          producer.send(new ProducerRecord<>(topic, rest[0], null)).get();
+        }
+      }
       // Each argument is the size of a transaction. Every second one is aborted.
       case "transact" -> {
         try (var producer = producer(Map.of("transactional.id", topic))) {

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { PACKAGE_ROOT } from '../../../src/package-info.js';
 import { succeed } from '../../support/processes.js';
 
-/** The real engines and servers, installed once into a cache. They need Python 3, Java 17, Maven and Go. */
+/** The real engines and servers, installed once into a cache. They need Python 3, Java 17, Maven, Go and micromamba. */
 
 export const PEERS_SOURCE = join(PACKAGE_ROOT, 'test', 'interop', 'peers');
 const CACHE = process.env.FIRN_PEERS_DIR ?? join(homedir(), '.cache', 'firn-peers');
@@ -14,7 +14,7 @@ export const VENV_BIN = join(CACHE, 'venv', 'bin');
 export const SPARK_JARS = join(CACHE, 'jars', '*');
 export const KIT_JARS = join(CACHE, 'kit', '*');
 export const KAFKA_JARS = join(CACHE, 'kafka', '*');
-export const MONGO_JARS = join(CACHE, 'mongo', '*');
+export const MONGOD = join(CACHE, 'mongodb', 'bin', 'mongod');
 export const VERSITYGW = join(CACHE, 'bin', 'versitygw');
 
 const ICEBERG = '1.12.0';
@@ -61,11 +61,24 @@ export default async function installPeers(): Promise<void> {
     await step('java', [jar('iceberg-spark-runtime-4.1_2.13'), jar('iceberg-aws-bundle')]);
     await classpath('iceberg-kit', 'kit');
     await classpath('kafka', 'kafka');
-    await classpath('mongo', 'mongo');
   };
   await Promise.all([
     step('python', python, readFileSync(requirements, 'utf8')),
     java(),
+    step('mongodb', [
+      [
+        'micromamba',
+        'create',
+        '-y',
+        '-q',
+        '-p',
+        join(CACHE, 'mongodb'),
+        '--override-channels',
+        '-c',
+        'conda-forge',
+        'mongodb=8.0.23',
+      ],
+    ]),
     step('versitygw', [['go', 'install', 'github.com/versity/versitygw/cmd/versitygw@v1.8.0']]),
   ]);
 }

@@ -75,6 +75,35 @@ test('connections keep their secrets, and anything can be tagged', async () => {
   });
 });
 
+test('Kafka has TLS unless it is switched off, and a custom certificate is the one that is trusted', async () => {
+  const pem = '-----BEGIN CERTIFICATE-----\nQUJD\n-----END CERTIFICATE-----';
+  const create = async (Name: string, more: object) => {
+    const ConnectionProperties = { KAFKA_BOOTSTRAP_SERVERS: '127.0.0.1:1', ...more };
+    await glue.createConnection({
+      ConnectionInput: { Name, ConnectionType: 'KAFKA', ConnectionProperties },
+    });
+    expect((await glue.getConnection({ Name })).Connection?.ConnectionProperties).toEqual(
+      ConnectionProperties,
+    );
+    return (await daemon.api('GET', `/connections/${Name}`)).options;
+  };
+  expect(await create('secure', {})).toEqual({ sslmode: 'require' });
+  expect(await create('plain', { KAFKA_SSL_ENABLED: 'False' })).toEqual({});
+  const KAFKA_CUSTOM_CERT = `file://${daemon.dir.write('ca.pem', `Issuer: test\n${pem}\n`)}`;
+  expect(await create('own', { KAFKA_CUSTOM_CERT })).toEqual({
+    sslmode: 'require',
+    sslrootcert: pem,
+  });
+  await expect(create('lost', { KAFKA_CUSTOM_CERT: `${KAFKA_CUSTOM_CERT}.gone` })).rejects.toThrow(
+    'Cannot read the certificate',
+  );
+
+  await daemon.define('connection', 'native', { url: 'kafka://127.0.0.1:1' });
+  expect(
+    (await glue.getConnection({ Name: 'native' })).Connection?.ConnectionProperties,
+  ).toMatchObject({ KAFKA_SSL_ENABLED: 'false' });
+});
+
 test('every operation of these groups has been exercised', () => {
   expect(unexercised('connections')).toEqual([]);
 });
