@@ -8,9 +8,10 @@ import { type Database, startMariadb, startPostgresql } from './peers/databases.
 let postgresql: Awaited<ReturnType<typeof startPostgresql>>;
 let mariadb: Database;
 beforeAll(async () => {
-  [postgresql, mariadb] = await Promise.all([startPostgresql(), startMariadb()]);
+  postgresql = await startPostgresql();
+  mariadb = await startMariadb();
 });
-afterAll(() => Promise.all([postgresql.close(), mariadb.close()]));
+afterAll(() => postgresql.close().then(() => mariadb.close()));
 
 const WRONG_NAME = coded('CONNECTION_FAILED', "Hostname/IP does not match certificate's altnames");
 const byName = (url: string) => url.replace('127.0.0.1', 'localhost');

@@ -4,13 +4,15 @@ import type { Job } from '../../src/index.js';
 import type { RunJson } from '../../src/runs/run-records.js';
 import { connectedTo } from '../support/connections.js';
 import { TestDaemon } from '../support/daemon.js';
+import { until } from '../support/processes.js';
 import { type TcpFault, tcpProxy } from '../support/tcp-proxy.js';
 import { coded, idRows, range, T } from '../support/warehouse.js';
 import { type Database, startMariadb, startPostgresql } from './peers/databases.js';
 
 const servers = {} as Record<'PostgreSQL' | 'MariaDB', Database>;
 beforeAll(async () => {
-  [servers.PostgreSQL, servers.MariaDB] = await Promise.all([startPostgresql(), startMariadb()]);
+  servers.PostgreSQL = await startPostgresql();
+  servers.MariaDB = await startMariadb();
 });
 afterAll(() => Promise.all(Object.values(servers).map((server) => server.close())));
 
@@ -35,7 +37,8 @@ describe.each(['PostgreSQL', 'MariaDB'] as const)('%s', (name) => {
       const [db, table] = [servers[name], `gone_${fault.replace('-', '_')}`];
       let left = Infinity;
       const url = await through(db, (sent): TcpFault => {
-        const isStatement = /BEGIN|INSERT|DELETE|COMMIT|SET CONSTRAINTS/.test(sent);
+        // Only the effect of a COMMIT outlasts its connection.
+        const isStatement = (fault === 'cut' ? /BEGIN|INSERT|DELETE|COMMIT|SET CONSTRAINTS/ : /COMMIT/).test(sent);
         if (left < 0) return 'cut';
         return isStatement && left-- === 0 ? fault : undefined;
       });
@@ -133,7 +136,7 @@ describe.each(['PostgreSQL', 'MariaDB'] as const)('%s', (name) => {
 const WRITES = `await rows.writeTo('ns.t'); await rows.writeConnection('db', { table: job.name, exactlyOnce: true });`;
 
 test.for([
-  ['job', `const rows = job.read.json('in', { bookmark: 'b' }).addUuid('u'); ${WRITES}`],
+  ['job', `const rows = job.read.json('in', { bookmark: 'b' }).uuid(); ${WRITES}`],
   [
     'stream',
     `await job.stream.files('in', { format: 'json', minAge: '0s', stopWhenCaughtUp: true }).forEachBatch(async (rows) => { ${WRITES} });`,
@@ -171,15 +174,14 @@ test.for([
     for (const [own, ownFault, victim] of kills) {
       [steps, fault] = [own, ownFault];
       const started = run();
-      const killed = new Promise<void>((resolve) => {
-        kill = async () => {
-          const worker = await daemon.workerOf((await started).id);
-          process.kill(worker, 'SIGKILL');
-          if (victim === 'daemon') await daemon.stop('SIGKILL').then(() => daemon.launch());
-          resolve();
-        };
-      });
-      await killed;
+      let killing: Promise<unknown> | undefined;
+      const killNow = async () => {
+        process.kill(await daemon.workerOf((await started).id), 'SIGKILL');
+        if (victim === 'daemon') await daemon.stop('SIGKILL').then(() => daemon.launch());
+      };
+      kill = () => (killing = killNow());
+      await until('the kill', () => killing !== undefined);
+      await killing;
       expect((await daemon.ended((await started).id)).state).toBe('failed');
       expect((await daemon.ended((await run()).id)).state).toBe('succeeded');
       expect(await idsIn(db, job)).toEqual(range(0, count));

@@ -180,7 +180,7 @@ test("a compacted topic's tombstones are skipped, or kept with their keys", asyn
     `produce ${topic} 2 3 none`,
   ])
     await kafka.ask(command);
-  expect((await drain({ topic })).notes.join()).toContain('Tombstones were skipped');
+  expect((await drain({ topic })).notes?.join()).toContain('Tombstones were skipped');
   expect(await warehouse.ids()).toEqual(range(0, 3));
   await drain({ topic, tombstones: 'keep', metadata: true }, 'ns.kept');
   expect(await warehouse.rows('ns.kept', '_key, _tombstone, id')).toEqual([

@@ -14,7 +14,7 @@ const SERVERS = {
       CREATE TABLE odd (id int, s text COLLATE loose, small smallint, big bigint, n numeric(30, 2), f real, d float8, ok boolean,
         day date, clock time, local timestamp(0), instant timestamptz, raw bytea, e mood, padded char(3), p pair)`,
     more: `UPDATE odd SET p = '(1,)', padded = 'a' WHERE id = 1; UPDATE odd SET p = '(,)', d = 'NaN', f = 'Infinity' WHERE id = 6`,
-    pushed: ['d > 1e300', 'f > 1e30'],
+    pushed: ['d > 1e300', 'f > 1e30::FLOAT'],
     others: [
       'p IS NULL',
       'p IS NOT NULL',

@@ -29,8 +29,9 @@ const TYPES = [
 const compareText: SqlColumn['compare'] = (x, operator, text) => {
   if (!isPlainText(text))
     return `convert_to(${x}, 'UTF8') ${operator} decode('${Buffer.from(text).toString('hex')}', 'hex')`;
+  const exact = `${x} COLLATE "C" ${operator} '${text}'`;
   // Equal bytes are equal in every collation, and the column's own lets its index serve.
-  return `${x}${operator === '=' ? '' : ' COLLATE "C"'} ${operator} '${text}'`;
+  return operator === '=' ? `(${x} = '${text}' AND ${exact})` : exact;
 };
 
 /** PostgreSQL orders NaN above all numbers and takes -0 for 0, as Firn does. */
