@@ -75,7 +75,7 @@ const options = z
       .enum(TOMBSTONE_MODES)
       .optional()
       .describe(
-        `For records without a value. \`keep\` gives rows in which \`${TOMBSTONE_COLUMN}\` is true. The default for JSON and CSV is \`skip\``,
+        `For records without a value. \`keep\` gives rows in which \`${TOMBSTONE_COLUMN}\` is true. For JSON and CSV the default is \`bad\` with a dead-letter table, and otherwise \`skip\``,
       ),
     deadLetterTable: deadLetterOption,
     onDataLoss: z
@@ -158,8 +158,9 @@ class ConnectionStream implements BatchSource {
 
   /** As text or bytes, a tombstone is by default a row whose value is null. */
   private withoutSkipped(entries: Window['entries']): Window['entries'] {
-    const { format, tombstones } = this.given;
-    const skips = tombstones ? tombstones === 'skip' : format === 'json' || format === 'csv';
+    const { format, tombstones, deadLetterTable } = this.given;
+    const isParsed = format === 'json' || format === 'csv';
+    const skips = tombstones ? tombstones === 'skip' : isParsed && !deadLetterTable;
     const kept = skips ? entries.filter(({ record }) => record.value !== null) : entries;
     if (kept.length < entries.length && !tombstones)
       this.session.context.log.note(

@@ -38,7 +38,9 @@ describe.each(['PostgreSQL', 'MariaDB'] as const)('%s', (name) => {
       let left = Infinity;
       const url = await through(db, (sent): TcpFault => {
         // Only the effect of a COMMIT outlasts its connection.
-        const isStatement = (fault === 'cut' ? /BEGIN|INSERT|DELETE|COMMIT|SET CONSTRAINTS/ : /COMMIT/).test(sent);
+        const isStatement = (
+          fault === 'cut' ? /BEGIN|INSERT|DELETE|COMMIT|SET CONSTRAINTS/ : /COMMIT/
+        ).test(sent);
         if (left < 0) return 'cut';
         return isStatement && left-- === 0 ? fault : undefined;
       });

@@ -12,7 +12,7 @@ export async function connectedTo(url: string) {
     load: (options: ReadConnectionOptions, table = T) =>
       warehouse.job((job) => job.read.connection('db', options).writeTo(table)),
     /** The rows of a read, through another url if one is given. */
-    async read(options: ReadConnectionOptions, through = url) {
+    read: async (options: ReadConnectionOptions, through = url) => {
       let rows: unknown[][] = [];
       warehouse.connections.set('other', through);
       await warehouse.job(async (job) => {
