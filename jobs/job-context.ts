@@ -3,6 +3,8 @@ import type { TableReader } from '../catalog/table/catalog.js';
 import type { ExternalTable } from '../catalog/table/external-table.js';
 import type { BookmarkChange, BookmarkState } from './bookmarks/store.js';
 import type { Bookmarks } from './bookmarks/bookmarks.js';
+import type { Counter } from './bookmarks/counter-store.js';
+import type { Export, RecordedExport } from './bookmarks/export-store.js';
 import type { ConnectionTargets } from './connectors/connection-target.js';
 import type { FindConnection } from './connectors/connections/connection.js';
 import type { HeldReads } from './connectors/connections/held-reads.js';
@@ -13,6 +15,12 @@ import type { TableWrites, WriteContext } from './table-writes.js';
 /** What a job needs of the daemon besides its catalog. */
 export interface JobHost {
   loadBookmarks(): Promise<BookmarkState>;
+  loadCounters(): Promise<Counter[]>;
+  /** Durable on return. */
+  recordExport(files: Export): Promise<void>;
+  forgetExport(id: string): Promise<void>;
+  /** What runs of the job that can no longer commit have recorded and not forgotten. */
+  abandonedExports(): Promise<RecordedExport[]>;
   /** Has the run's next commit make this change in the same transaction. */
   stageBookmarks(change: BookmarkChange): Promise<void>;
   /** A commit that changes no table. It has the three outcomes of any other. */

@@ -60,6 +60,7 @@ export async function runJob(
     dryRun: previewRows !== undefined,
   });
   try {
+    await session.recover();
     // A script need not heed the signal for its files to be cleaned up.
     const result = await Promise.race([
       run(jobFor(session, identity)),

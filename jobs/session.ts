@@ -60,6 +60,12 @@ export class Session {
     return [writes, files, connections, this.purges].some(({ isPending }) => isPending);
   }
 
+  /** Before the job's function runs: settles the files that killed runs of it have left. */
+  async recover(): Promise<void> {
+    const { files, log } = this.context;
+    if (!this.options.dryRun) await files.exports.recover((text) => log.note(text));
+  }
+
   commit({ last = false } = {}): Promise<void> {
     if (!this.context.bookmarks.isStreaming) return this.commitNow(last);
     // Half a batch would commit with the position after the whole of it.
@@ -100,7 +106,7 @@ export class Session {
     });
   }
 
-  /** Tables and bookmarks commit in one transaction. Files appear and rows are sent before it, and files go after it. */
+  /** Tables and bookmarks commit in one transaction. Rows are sent before it, and files appear and go after it. */
   private commitNow(last: boolean): Promise<void> {
     const { writes, files, connections, bookmarks, log, beforeLastCommit } = this.context;
     const commit = async () => {
@@ -110,13 +116,12 @@ export class Session {
         await connections.begin(bookmarks);
         hasBatch = connections.batches.isPending;
         const changesMore =
-          (await bookmarks.stage((text) => log.note(text))) ||
+          (await bookmarks.stage((text) => log.note(text), files.exportId)) ||
           [files, connections, this.purges].some(({ isPending }) => isPending);
-        // A run counts as done from its last commit on, which it is not while it has files to delete.
-        if (last && !hasBatch && !files.deletesAfterCommit && !this.purges.isPending)
-          beforeLastCommit?.();
+        // A run counts as done from its last commit on, which it is not while it has files to show or delete.
+        if (last && !hasBatch && !files.isPending && !this.purges.isPending) beforeLastCommit?.();
+        await files.storeHidden();
         await connections.send();
-        await files.publish();
         if (!(await writes.commit()) && changesMore) await this.host.commitAlone();
       } catch (error) {
         await this.discard(hasCode(error, 'COMMIT_STATE_UNKNOWN'));

@@ -15,6 +15,7 @@ import {
 import * as fs from 'node:fs/promises';
 import { basename, dirname, resolve } from 'node:path';
 import { promisify } from 'node:util';
+import { mapParallel } from '../../config/collections.js';
 import { isInside } from './location.js';
 
 /** What the file system's own calls leave to their caller: missing paths, links and durability. */
@@ -64,11 +65,22 @@ export function plainFilesIn(folder: string, limit: number): Set<string> {
   return names;
 }
 
+const PARALLEL_SYNCS = 16;
+
 const syncDescriptor = promisify(fsync);
 
 async function sync(path: string): Promise<void> {
   const descriptor = openSync(path, 'r');
   return syncDescriptor(descriptor).finally(() => closeSync(descriptor));
+}
+
+/** Makes the entries of some folders durable, and those of the folders above them up to `root`. */
+export async function syncFolders(root: string, folders: Iterable<string>): Promise<void> {
+  const all = new Set<string>();
+  for (const start of folders)
+    for (let path = start; isInside(path, root) && !all.has(path); path = dirname(path))
+      all.add(path);
+  await mapParallel([...all], PARALLEL_SYNCS, (path) => sync(path).catch(unlessMissing));
 }
 
 /** A write that fails, as on a full disk, leaves no file that is cut short. */

@@ -12,6 +12,7 @@ import { FileCache } from './file-cache.js';
 import { isInside, joinLocation, s3IdentityOf } from './location.js';
 import type { StorageOptions } from './open-storage.js';
 import { s3Client } from './s3-client.js';
+import { copyInParts, copySourceOf, MAX_COPY_BYTES } from './s3-copy.js';
 import type { DeleteFailure, FileInfo, LocalFiles, Move, Storage } from './storage.js';
 
 interface Address {
@@ -146,12 +147,14 @@ export class S3Storage implements Storage {
     const failures: DeleteFailure[] = [];
     const copied = await mapParallel(moves, PARALLEL_CALLS, async ({ from, to }) => {
       const [source, target] = [this.addressOf(from), this.addressOf(to)];
-      const CopySource = [source.Bucket, ...source.Key.split('/')]
-        .map(encodeURIComponent)
-        .join('/');
       try {
         if (await this.stat(to)) throw new Error(`${to} exists`);
-        await this.client.send(new s3.CopyObjectCommand({ ...target, CopySource }));
+        const copy = new s3.CopyObjectCommand({ ...target, CopySource: copySourceOf(source) });
+        await this.client.send(copy).catch(async (error: unknown) => {
+          const sizeBytes = (await this.stat(from))?.sizeBytes ?? 0;
+          if (sizeBytes <= MAX_COPY_BYTES) throw error;
+          await copyInParts(this.client, { ...source, sizeBytes }, target);
+        });
         return [from];
       } catch (error) {
         failures.push({ location: from, problem: problemOf(error) });

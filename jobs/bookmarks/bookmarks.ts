@@ -1,6 +1,7 @@
 import { FirnError } from '../../config/errors.js';
-import type { Relation } from '../frame/relation.js';
+import { type Relation, upstreamOf } from '../frame/relation.js';
 import type { JobHost } from '../job-context.js';
+import { Counters } from './counters.js';
 import { Deliveries } from './deliveries.js';
 import type { BookmarkMode } from './modes.js';
 import { type BookmarkChange, newHead } from './store.js';
@@ -30,15 +31,23 @@ interface Claim {
   relation?: Relation;
   /** Whether a commit has left it behind. It stays, since its frame may yet be written. */
   isHeld: boolean;
+  /** The held claims whose place it has taken. They cover the same rows. */
+  readonly earlier: readonly Claim[];
 }
 
 /** A job's bookmarks during one run. */
 export class Bookmarks {
   readonly deliveries = new Deliveries();
+  readonly counters: Counters;
   private head = '';
   private values?: Map<string, string>;
   private readonly claims = new Map<string, Claim>();
+  /** Held claims whose bookmark has since moved with another read of it. */
+  private readonly overtaken: [source: string, claim: Claim][] = [];
+  private readonly covered = new WeakSet<Relation>();
   private staged?: string;
+  /** Whether the daemon may still have a change that was staged for a commit which failed. */
+  private isStale = false;
   private hasFailed = false;
   /** The bookmark of the stream that is running. */
   stream?: string;
@@ -46,7 +55,9 @@ export class Bookmarks {
   constructor(
     private readonly host: JobHost,
     private readonly mode: BookmarkMode,
-  ) {}
+  ) {
+    this.counters = new Counters(host);
+  }
 
   /** A stream must get on even where its moves are not stored. */
   get isStreaming(): boolean {
@@ -62,14 +73,21 @@ export class Bookmarks {
     return this.mode === 'enable';
   }
 
+  /** Whether a relation's rows are only those that are new. */
+  isIncremental(relation: Relation): boolean {
+    return [...upstreamOf(relation)].some((each) => this.covered.has(each));
+  }
+
   /** `fingerprint` says what is read. Another one under the same name could skip or repeat rows. */
   async claim(source: string, fingerprint: string): Promise<Bookmark | undefined> {
-    if (this.claims.get(source)?.isHeld === false)
+    const held = this.claims.get(source);
+    if (held?.isHeld === false)
       throw new FirnError(
         'INVALID_ARGUMENT',
         `Two sources have the bookmark ${source}; give each its own name, or share the frame`,
       );
-    const claim: Claim = { pending: new Map(), checks: [], isHeld: false };
+    const earlier = held ? [...held.earlier, held] : [];
+    const claim: Claim = { pending: new Map(), checks: [], isHeld: false, earlier };
     this.claims.set(source, claim);
     if (this.mode === 'disable' && !this.isStreaming) return undefined;
     const values = (this.values ??= await this.load());
@@ -82,7 +100,10 @@ export class Bookmarks {
           claim.pending.set(id, { source, key, value });
         else claim.pending.delete(id);
       },
-      covers: (relation) => void (claim.relation = relation),
+      covers: (relation) => {
+        claim.relation = relation;
+        this.covered.add(relation);
+      },
       require: (check) => void claim.checks.push(check),
     };
     const before = bookmark.get<string>(FINGERPRINT) ?? fingerprint;
@@ -104,13 +125,14 @@ export class Bookmarks {
     this.claims.delete(source);
   }
 
-  /** Hands what has moved to the next commit. Returns whether anything has. */
-  async stage(note: Note): Promise<boolean> {
+  /** Hands what has moved to the next commit, with the export that it covers. Returns whether there is anything. */
+  async stage(note: Note, exportId?: string): Promise<boolean> {
     if (this.hasFailed)
       throw new FirnError(
         'JOB_FAILED',
         'A commit that was to move bookmarks has failed, so this run cannot commit again',
       );
+    this.keepDeliveredClaims();
     const entries: BookmarkChange['entries'][number][][] = [];
     for (const [source, claim] of this.claims) {
       claim.isHeld = this.mustStay(source, claim, note);
@@ -118,21 +140,50 @@ export class Bookmarks {
       for (const check of claim.checks) await check();
       if (claim.pending.size > 0) entries.push([...claim.pending.values()]);
     }
-    if (entries.length === 0 || this.mode !== 'enable') return false;
-    this.staged = newHead();
-    await this.host.stageBookmarks({ base: this.head, head: this.staged, entries: entries.flat() });
-    return true;
+    const moved = this.mode === 'enable' ? entries.flat() : [];
+    const counters = this.counters.moves;
+    const hasChange = moved.length + counters.length > 0 || exportId !== undefined;
+    if (!hasChange && !this.isStale) return false;
+    this.staged = moved.length > 0 ? newHead() : this.head;
+    this.isStale = true;
+    const change = { base: this.head, head: this.staged, entries: moved, counters, exportId };
+    await this.host.stageBookmarks(change);
+    return hasChange;
   }
 
   /** After a commit. If it failed, the frames that were read would now write rows that no bookmark covers. */
   settle({ committed }: { committed: boolean }): void {
-    this.head = this.staged ?? this.head;
+    if (committed) {
+      this.head = this.staged ?? this.head;
+      this.isStale = false;
+      this.counters.markCommitted();
+    }
     this.staged = undefined;
-    for (const [source, { pending, isHeld }] of this.claims) {
+    for (const [source, { pending, isHeld, earlier }] of this.claims) {
       if (isHeld) continue;
+      for (const claim of earlier) this.overtaken.push([source, claim]);
       this.hasFailed ||= !committed && pending.size > 0;
       for (const [id, { value }] of pending) this.values?.set(id, value);
       this.claims.delete(source);
+    }
+  }
+
+  /** Of several reads of a held bookmark, it follows the one whose rows went somewhere. Two would double rows. */
+  private keepDeliveredClaims(): void {
+    const isDelivered = ({ relation, pending }: Claim) =>
+      relation !== undefined && pending.size > 0 && this.deliveries.hasReached(relation);
+    const doubled = (source: string) =>
+      new FirnError(
+        'INVALID_ARGUMENT',
+        `Cannot commit: the bookmark ${source} was read twice, and the rows of both reads were used. Use one of the frames`,
+      );
+    for (const [source, claim] of this.overtaken) if (isDelivered(claim)) throw doubled(source);
+    for (const [source, latest] of this.claims) {
+      const all = [...latest.earlier, latest];
+      const [delivered, another] = all.filter(isDelivered);
+      if (another) throw doubled(source);
+      if (!delivered || delivered === latest) continue;
+      this.claims.set(source, { ...delivered, earlier: all.filter((each) => each !== delivered) });
     }
   }
 

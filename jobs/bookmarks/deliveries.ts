@@ -45,6 +45,10 @@ export class Deliveries {
     for (const delivery of this.behind(relation)) delivery.isUnread = true;
   }
 
+  hasReached(source: Relation): boolean {
+    return this.of(source).reached.size > 0;
+  }
+
   /** Undefined unless a failure has kept the source's rows from where they were to go. */
   failureOf(source: Relation): Delivery | undefined {
     const delivery = this.of(source);

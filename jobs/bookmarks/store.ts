@@ -3,6 +3,8 @@ import { z } from 'zod';
 import type { Db } from '../../catalog/store/store.js';
 import { packBy } from '../../config/collections.js';
 import { FirnError } from '../../config/errors.js';
+import { counterMoveShape, moveCounters } from './counter-store.js';
+import { commitExport } from './export-store.js';
 import { releaseJob } from './held-jobs.js';
 
 /** A job's bookmarks are a log of commits, so a rewind only takes the newest ones away. */
@@ -12,12 +14,15 @@ export const bookmarkChangeShape = z.object({
   base: z.string(),
   head: z.string(),
   entries: z.array(z.object({ source: z.string(), key: z.string(), value: z.string() })),
+  counters: z.array(counterMoveShape).optional(),
+  /** The export whose files the commit covers. */
+  exportId: z.uuid().optional(),
 });
 
 export type BookmarkChange = z.infer<typeof bookmarkChangeShape>;
 
 /** A later entry replaces an earlier one of its source and key. */
-export type BookmarkState = Omit<BookmarkChange, 'base'>;
+export type BookmarkState = Pick<BookmarkChange, 'head' | 'entries'>;
 
 export const newHead = (): string => randomUUID();
 
@@ -38,8 +43,20 @@ export function loadBookmarks(db: Db, job: string): Promise<BookmarkState> {
   }));
 }
 
-/** In a commit's own transaction. Of two runs that read the same bookmarks, only one can commit. */
+/** In a commit's own transaction. */
 export async function applyBookmarks(
+  trx: Db,
+  job: string,
+  runId: string,
+  { base, head, entries, counters = [], exportId }: BookmarkChange,
+) {
+  if (entries.length > 0) await moveBookmarks(trx, job, runId, { base, head, entries });
+  await moveCounters(trx, job, counters);
+  if (exportId) await commitExport(trx, job, exportId);
+}
+
+/** Of two runs that read the same bookmarks, only one can commit. */
+async function moveBookmarks(
   trx: Db,
   job: string,
   runId: string,

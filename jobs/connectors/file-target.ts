@@ -6,15 +6,16 @@ import { partitionFolder } from '../../catalog/format/hive-folders.js';
 import { textSql } from '../../catalog/sql/result-text.js';
 import { isInside, joinLocation, toLocation } from '../../catalog/storage/location.js';
 import type { FileInfo } from '../../catalog/storage/storage.js';
-import { discardFiles } from '../../catalog/table/write/discard-files.js';
 import { mapParallel, sumOf } from '../../config/collections.js';
 import { FirnError } from '../../config/errors.js';
+import type { Export } from '../bookmarks/export-store.js';
 import { endingFor, outputOptions, writeRowsTo } from '../formats/write-file.js';
 import type { Rows } from '../frame/relation.js';
 import { partsOf } from '../frame/types.js';
 import { columnsOf, named } from '../frame/values.js';
 import type { JobHost } from '../job-context.js';
 import type { WriteContext } from '../table-writes.js';
+import { Exports, isPendingFile, newHiddenLocation } from './exports.js';
 import { spreadSql } from './table-target.js';
 
 export const writeFilesOptions = z.strictObject({
@@ -43,6 +44,8 @@ export interface WriteFilesResult {
 
 interface Staged {
   readonly path: string;
+  /** Where it waits for the commit. */
+  readonly hidden: string;
   readonly location: string;
 }
 
@@ -51,15 +54,19 @@ const OWN_NAME = /\/part-[\da-f-]{36}\.[a-z.2]+$/;
 /** Files that a job writes. They wait in scratch space until it commits. */
 export class FileTargets {
   private staged: Staged[] = [];
-  private published: string[] = [];
   private replaced: string[] = [];
+  private stored?: Export;
+  private nextExportId = randomUUID();
+  readonly exports: Exports;
   readonly totals = { rowsWritten: 0, filesWritten: 0, bytesWritten: 0 };
 
   constructor(
     private readonly context: WriteContext,
     private readonly host: JobHost,
     private readonly isDryRun: boolean,
-  ) {}
+  ) {
+    this.exports = new Exports(context.storage, host);
+  }
 
   /** The identity of a folder that a job may put files in or take them from. */
   async folderAt(path: string): Promise<string> {
@@ -68,9 +75,11 @@ export class FileTargets {
     return folder;
   }
 
+  /** Without the hidden files of exports, which are theirs alone to delete. */
   async list(folder: string): Promise<FileInfo[]> {
     const files: FileInfo[] = [];
-    for await (const file of this.context.storage.list(folder)) files.push(file);
+    for await (const file of this.context.storage.list(folder, (each) => !isPendingFile(each)))
+      files.push(file);
     return files;
   }
 
@@ -82,6 +91,7 @@ export class FileTargets {
   ): Promise<WriteFilesResult> {
     const { engine } = this.context;
     const [location, ending] = [await this.folderAt(path), endingFor(options)];
+    await this.exports.finishEarlier();
     const files: (Staged & { rows: number; bytes: number })[] = [];
     await this.eachPart(rows, options.partitionBy, async (sql, folders) => {
       const scratch = engine.scratchPath('output');
@@ -90,6 +100,7 @@ export class FileTargets {
       if (count > 0)
         files.push({
           path: scratch,
+          hidden: newHiddenLocation(location),
           location: target,
           rows: count,
           bytes: (await stat(scratch)).size,
@@ -131,34 +142,42 @@ export class FileTargets {
     return this.staged.length + this.replaced.length > 0;
   }
 
-  get deletesAfterCommit(): boolean {
-    return this.replaced.length > 0;
+  /** What the next commit must name for the pending files to appear. */
+  get exportId(): string | undefined {
+    return this.isPending ? this.nextExportId : undefined;
   }
 
-  /** Before the commit: a crash in between may repeat rows on the next run, but cannot lose them. */
-  async publish(): Promise<void> {
-    await mapParallel(this.staged.splice(0), 8, ({ path, location }) => {
-      this.published.push(location);
-      return this.context.storage.moveIn(path, location);
-    });
+  /** Before the commit: makes the files durable, under names that readers skip. */
+  async storeHidden(): Promise<void> {
+    if (!this.isPending) return;
+    const moves = this.staged.map(({ hidden, location }) => ({ from: hidden, to: location }));
+    this.stored = { id: this.nextExportId, moves, replaced: [...new Set(this.replaced)] };
+    this.nextExportId = randomUUID();
+    await this.host.recordExport(this.stored);
+    await mapParallel(this.staged, 8, ({ path, hidden }) =>
+      this.context.storage.moveIn(path, hidden),
+    );
   }
 
   async afterCommit(): Promise<void> {
-    this.published = [];
-    const [failure] = await this.context.storage.delete([...new Set(this.replaced.splice(0))]);
-    if (failure)
-      throw new FirnError(
-        'STORAGE_FAILED',
-        `Cannot delete the replaced file ${failure.location}: ${failure.problem}`,
-      );
+    const stored = this.takeStored();
+    if (stored) await this.exports.finish(stored);
   }
 
-  /** With `mayHaveCommitted`, what was published stays. */
+  /** What may have committed, or cannot be deleted now, is left to the job's next run. */
   async abort({ mayHaveCommitted = false } = {}): Promise<void> {
-    const published = this.published.splice(0);
+    const paths = this.staged.map(({ path }) => path);
+    const stored = this.takeStored();
+    await Promise.all(paths.map((path) => rm(path, { force: true })));
+    if (stored && !mayHaveCommitted) await this.exports.undo(stored).catch(() => undefined);
+  }
+
+  private takeStored(): Export | undefined {
+    const { stored } = this;
+    this.stored = undefined;
+    this.staged = [];
     this.replaced = [];
-    await Promise.all(this.staged.splice(0).map(({ path }) => rm(path, { force: true })));
-    if (!mayHaveCommitted) await discardFiles(this.context.storage, published);
+    return stored;
   }
 
   private async eachPart(

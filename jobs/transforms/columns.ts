@@ -8,6 +8,7 @@ import type { Rows } from '../frame/relation.js';
 import { sqlOption } from '../frame/sql.js';
 import { isText, typeName } from '../frame/types.js';
 import { addColumnsSql, bracketed, type Member } from '../frame/values.js';
+import { idOptions, IF_INCREMENTAL, storeWithIds } from './ids.js';
 import { nameOption, pathOption, somePathsOption, transform } from './transform.js';
 
 export function textAt(rows: Rows, path: string): Member {
@@ -133,9 +134,12 @@ export const uuid = transform({
 export const identifier = transform({
   name: 'Identifier',
   description: 'Numbers the rows. A row keeps its number wherever the frame is used',
-  options: z.object({ name: nameOption.default('id'), start: z.int().default(1) }),
+  options: z.object({ name: nameOption.default('id'), ...idOptions(IF_INCREMENTAL) }),
   main: 'name',
   keepsRows: true,
-  build: (stage, { name, start }, rows) =>
-    stage.store(addColumnsSql(rows, { name, sql: `row_number() OVER () + (${start - 1})` })),
+  async build(stage, { name, ...ids }, rows) {
+    const numbering = { ...ids, counter: `Identifier ${name.toLowerCase()}` };
+    const { stored, id } = await storeWithIds(stage, `FROM ${rows.from}`, numbering);
+    return addColumnsSql({ ...rows, from: stored.from }, { name, sql: id });
+  },
 });

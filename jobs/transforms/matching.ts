@@ -5,6 +5,7 @@ import type { Rows } from '../frame/relation.js';
 import { sqlOption } from '../frame/sql.js';
 import type { Stage } from '../frame/stage.js';
 import { addColumnsSql, bracketed } from '../frame/values.js';
+import { idOptions, IF_INCREMENTAL, storeWithIds } from './ids.js';
 import { nameOption, somePathsOption, transform } from './transform.js';
 
 /** About a minute's work. */
@@ -55,12 +56,13 @@ export const findMatches = transform({
       .default([])
       .describe('Only rows that agree in these, such as `zip`, are compared'),
     name: nameOption.default('match_id'),
+    ...idOptions(IF_INCREMENTAL),
   }),
   main: 'paths',
   keepsRows: true,
-  async build(stage, { paths, threshold, blockBy, name }, input) {
-    const id = stage.name('id');
-    const rows = await stage.store(`SELECT *, row_number() OVER () AS ${id} FROM ${input.from}`);
+  async build(stage, { paths, threshold, blockBy, name, ...ids }, input) {
+    const numbering = { ...ids, counter: `FindMatches ${name.toLowerCase()}` };
+    const { stored: rows, id } = await storeWithIds(stage, `FROM ${input.from}`, numbering);
     const texts = paths.flatMap((path, index) => {
       const text = plainSql(valueAt(input, path).sql);
       return [

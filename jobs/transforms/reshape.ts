@@ -13,11 +13,11 @@ import {
   columnsOf,
   type Member,
   type Output,
-  selectList,
   selectSql,
   named,
 } from '../frame/values.js';
 import { flattened } from './fields.js';
+import { idOptions, storeWithIds } from './ids.js';
 import { nameOption, pathOption, pathsOption, somePathsOption, transform } from './transform.js';
 import { withoutEmptyTexts } from './union.js';
 
@@ -179,16 +179,15 @@ async function relationalizeInto(
   stage: Stage,
   name: string,
   rows: Rows,
+  { depth, ...ids }: { depth: number; start: number; continueIds: boolean },
 ): Promise<void> {
   const columns = flattened(columnsOf(rows), '.');
   const lists = columns.filter(({ type }) => isList(type));
   if (lists.length === 0)
     return void frames.set(name, await stage.define(selectSql(columns, rows)));
-  const id = stage.name('id');
-  // Stored, so that parent and children agree on the ids.
-  const stored = await stage.store(
-    `SELECT ${selectList(columns)}, row_number() OVER () AS ${id} FROM ${rows.from}`,
-  );
+  // The counter goes by depth, since frames can be renamed while their tables stay.
+  const numbering = { ...ids, counter: `Relationalize level ${depth}`, output: name };
+  const { stored, id } = await storeWithIds(stage, selectSql(columns, rows), numbering);
   const own = columnsOf(stored).slice(0, -1);
   const linked = own.map((column) =>
     isList(column.type)
@@ -208,7 +207,8 @@ async function relationalizeInto(
         'INVALID_ARGUMENT',
         `Two lists would both become the frame ${child}; rename one`,
       );
-    await relationalizeInto(frames, stage, child, await stage.define(selectSql(items, stored)));
+    const childRows = await stage.define(selectSql(items, stored));
+    await relationalizeInto(frames, stage, child, childRows, { ...ids, depth: depth + 1 });
   }
 }
 
@@ -220,12 +220,13 @@ export const relationalize = transform({
     name: nameOption
       .default('root')
       .describe('Of the main frame. The others add `_` and the path of their list'),
+    ...idOptions('true'),
   }),
   main: 'name',
   outputs: 'its name, and the lists in the data',
-  async build(stage, { name }, rows) {
+  async build(stage, { name, start, continueIds = true }, rows) {
     const frames = new Map<string, Rows>();
-    await relationalizeInto(frames, stage, name, rows);
+    await relationalizeInto(frames, stage, name, rows, { depth: 1, start, continueIds });
     return frames;
   },
 });

@@ -222,8 +222,9 @@ const RULES: [Rule, ...string[][]][] = [
   [
     ownRun,
     at('PUT', RUN, '/hold', '/bookmarks'),
-    at('GET', RUN, '/bookmarks'),
-    at('POST', RUN, '/commit', '/apply', '/clearance'),
+    at('GET', RUN, '/bookmarks', '/counters', '/exports'),
+    at('POST', RUN, '/commit', '/apply', '/clearance', '/exports'),
+    at('DELETE', RUN, '/exports/:id'),
     at('POST', API, '/storage/sign'),
   ],
   [

@@ -76,6 +76,10 @@ export async function runShell(
   const host: JobHost = {
     loadBookmarks: () => Promise.resolve({ head: '', entries: [] }),
     stageBookmarks: () => Promise.resolve(),
+    loadCounters: () => Promise.resolve([]),
+    recordExport: () => Promise.resolve(),
+    forgetExport: () => Promise.resolve(),
+    abandonedExports: () => Promise.resolve([]),
     commitAlone: () => Promise.resolve(),
     ...daemonLookups((route) => client.call('GET', route), tempDir),
     requireNoTable: (folder) => client.call('POST', '/storage/free', { folder }),

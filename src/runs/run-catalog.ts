@@ -5,6 +5,8 @@ import { folderOf } from '../../catalog/storage/location.js';
 import type { OwnershipRecord } from '../../catalog/table/ownership/record.js';
 import { packBy } from '../../config/collections.js';
 import { FirnError, problemOf } from '../../config/errors.js';
+import type { Counter } from '../../jobs/bookmarks/counter-store.js';
+import type { Export, RecordedExport } from '../../jobs/bookmarks/export-store.js';
 import type { BookmarkChange, BookmarkState } from '../../jobs/bookmarks/store.js';
 import type { JobHost } from '../../jobs/job-context.js';
 import type { JobWorkflow } from '../../jobs/job.js';
@@ -68,6 +70,22 @@ export class RunCatalog extends RestCatalog implements JobHost {
 
   stageBookmarks(change: BookmarkChange): Promise<void> {
     return this.own('PUT', 'bookmarks', change);
+  }
+
+  loadCounters(): Promise<Counter[]> {
+    return this.own('GET', 'counters');
+  }
+
+  recordExport(files: Export): Promise<void> {
+    return this.own('POST', 'exports', files);
+  }
+
+  forgetExport(id: string): Promise<void> {
+    return this.own('DELETE', `exports/${id}`);
+  }
+
+  abandonedExports(): Promise<RecordedExport[]> {
+    return this.own('GET', 'exports');
   }
 
   async commitAlone(): Promise<void> {

@@ -1,5 +1,10 @@
+import { randomBytes } from 'node:crypto';
+import { readFileSync } from 'node:fs';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { openStorage } from '../../catalog/storage/open-storage.js';
+import { s3Client } from '../../catalog/storage/s3-client.js';
+import { copyInParts } from '../../catalog/storage/s3-copy.js';
+import type { RunJson } from '../../src/runs/run-records.js';
 import { TestDaemon } from '../support/daemon.js';
 import { until } from '../support/processes.js';
 import { filesUnder } from '../support/scratch.js';
@@ -83,6 +88,47 @@ test('Firn, Spark and PyIceberg share a table on S3, which every optimizer keeps
   await daemon.firn('table', 'drop', 'ns.t', '--purge');
   await until('the purge', () => daemon.log.includes('Purged ns.t'));
   expect(filesUnder(s3.dir.at(folder))).toEqual([stray]);
+});
+
+test('a file target on S3 shows committed rows once, wherever a run is killed', async () => {
+  // The job kills itself when the store has answered its first request of some kind.
+  await daemon.job(
+    'export',
+    `const http = (await import('node:http')).default;
+    const { emit } = http.ClientRequest.prototype;
+    http.ClientRequest.prototype.emit = function (name, ...given) {
+      if (name === 'response' && this.path.includes(job.arg('dies'))) process.kill(process.pid, 'SIGKILL');
+      return emit.call(this, name, ...given);
+    };
+    await job.read.csv('s3://lake/warehouse/feed', { bookmark: 'feed' })
+      .writeFiles('s3://lake/warehouse/export', { format: 'csv', partitionBy: ['p'] });`,
+  );
+  s3.dir.write('lake/warehouse/feed/a.csv', 'id,p\n1,a\n2,b\n');
+  const runUntil = async (dies: string) => {
+    const { id } = await daemon.api<RunJson>('POST', '/jobs/export/runs', { args: { dies } });
+    const { state } = await daemon.ended(id);
+    const files = filesUnder(s3.dir.at('lake/warehouse/export'));
+    const shown = files.filter((path) => path.endsWith('.csv'));
+    const ids = shown.map((path) => readFileSync(path, 'utf8').split('\n')[1]);
+    return { state, ids, hasHidden: files.length > shown.length };
+  };
+  expect(await runUntil('x-id=PutObject')).toEqual({ state: 'failed', ids: [], hasHidden: true });
+  expect(await runUntil('x-id=CopyObject')).toMatchObject({ state: 'failed', hasHidden: true });
+  expect(await runUntil('never')).toEqual({
+    state: 'succeeded',
+    ids: ['1', '2'],
+    hasHidden: false,
+  });
+});
+
+test('an object is copied in parts', async () => {
+  const partBytes = 5 * 1024 ** 2;
+  const content = randomBytes(2 * partBytes + 7);
+  s3.dir.write('lake/parts/a b', content);
+  const source = { Bucket: 'lake', Key: 'parts/a b', sizeBytes: content.length };
+  const target = { Bucket: 'lake', Key: 'parts/copy' };
+  await copyInParts(s3Client({ endpoint: s3.url }), source, target, partBytes);
+  expect(readFileSync(s3.dir.at('lake/parts/copy')).equals(content)).toBe(true);
 });
 
 test('a job reads, bookmarks, writes and purges files on S3', async () => {

@@ -250,6 +250,34 @@ test('a failure that the script makes up for moves the bookmark, also after a co
   expect(await load()).toEqual([0, 1, 2]);
 });
 
+test('a held bookmark that is read again moves with the frame that is written, and never with two', async () => {
+  const { warehouse, arrive, source, load } = await inbox();
+  const readTwice = async (job: Job) => {
+    const miss = (rows: Frame) => rows.writeTo('ns.missing', { create: false }).catch(ignore);
+    const first = source(job);
+    await miss(first);
+    await job.commit();
+    const second = source(job);
+    await miss(second);
+    return [first, second] as const;
+  };
+  arrive('a', [1]);
+  await warehouse.job(async (job) => (await readTwice(job))[0].writeTo(T));
+  expect(await load()).toEqual([1]);
+
+  arrive('b', [2]);
+  const writeBoth = (commitsBetween: boolean) =>
+    warehouse.job(async (job) => {
+      const [first, second] = await readTwice(job);
+      await second.writeTo(T);
+      if (commitsBetween) await job.commit();
+      await first.writeTo(T);
+    });
+  for (const commitsBetween of [false, true])
+    await expect(writeBoth(commitsBetween)).rejects.toThrow('the bookmark in was read twice');
+  expect(await load()).toEqual([1, 2]);
+});
+
 test('a fallback target, and a stream whose function catches a failure, move on with a note', async () => {
   const { warehouse, arrive, source, load } = await inbox();
   const miss = (rows: Frame) => rows.writeTo('ns.missing', { create: false });

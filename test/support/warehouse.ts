@@ -34,6 +34,8 @@ import { sealSecrets } from '../../jobs/connectors/connections/secrets.js';
 import { toConnectionSpec } from '../../jobs/connectors/connections/spec.js';
 import { externalSource } from '../../jobs/crawlers/external-scan.js';
 import type { JobFunction } from '../../jobs/job.js';
+import { loadCounters } from '../../jobs/bookmarks/counter-store.js';
+import { abandonedExports, forgetExport, recordExport } from '../../jobs/bookmarks/export-store.js';
 import { applyBookmarks, type BookmarkChange, loadBookmarks } from '../../jobs/bookmarks/store.js';
 import type { RunDetails } from '../../jobs/frame/run-log.js';
 import type { JobHost } from '../../jobs/job-context.js';
@@ -178,6 +180,10 @@ export class TestWarehouse implements Warehouse {
     const host: JobHost = {
       loadBookmarks: () => loadBookmarks(db, 'test'),
       stageBookmarks: (change) => Promise.resolve(void (staged = change)),
+      loadCounters: () => loadCounters(db, 'test'),
+      recordExport: (files) => recordExport(db, 'test', runId, files),
+      forgetExport: (id) => forgetExport(db, 'test', id),
+      abandonedExports: () => abandonedExports(db, 'test', runId),
       commitAlone: () => transact(service, () => Promise.resolve()).then(settled),
       requireNoTable: (folder) => requireNoTableAt(db, folder),
       findConnection: this.findConnection,

@@ -7,6 +7,13 @@ import { transact, withRider } from '../../../catalog/service/service.js';
 import { isInside } from '../../../catalog/storage/location.js';
 import { FirnError } from '../../../config/errors.js';
 import type { Report } from '../../../config/report.js';
+import { loadCounters } from '../../../jobs/bookmarks/counter-store.js';
+import {
+  abandonedExports,
+  exportShape,
+  forgetExport,
+  recordExport,
+} from '../../../jobs/bookmarks/export-store.js';
 import { bookmarkChangeShape, loadBookmarks } from '../../../jobs/bookmarks/store.js';
 import type { CrawlChange } from '../../../jobs/crawlers/crawl.js';
 import type { Part } from '../../../optimizers/compaction/parts.js';
@@ -74,6 +81,33 @@ export function workerRoutes(app: App, services: Services): void {
     await stageBookmarks(db, request.params.run, request.body);
     return {};
   });
+
+  // Previews and checks of quality run as jobs do, and have neither counters nor exports.
+  app.get('/runs/:run/counters', { schema: { hide: true, params } }, async (request) => {
+    const { kind, target } = await requireRun(db, request.params.run);
+    if (kind !== 'job') return [];
+    await requireCurrentBookmarks(catalog, target);
+    return loadCounters(db, target);
+  });
+
+  app.get('/runs/:run/exports', { schema: { hide: true, params } }, async (request) => {
+    const { id, kind, target } = await requireRun(db, request.params.run);
+    return kind === 'job' ? abandonedExports(db, target, id) : [];
+  });
+
+  app.post('/runs/:run/exports', hidden(exportShape), async ({ params: { run }, body }) => {
+    await recordExport(db, await ownName(run, 'job'), run, body);
+    return {};
+  });
+
+  app.delete(
+    '/runs/:run/exports/:id',
+    { schema: { hide: true, params: params.extend({ id: z.uuid() }) } },
+    async ({ params: { run, id } }) => {
+      await forgetExport(db, await ownName(run, 'job'), id);
+      return {};
+    },
+  );
 
   app.post(
     '/runs/:run/commit',
