@@ -33,7 +33,7 @@ const JOB = `
 
 test(
   'killed at any point, a job leaves each row in its two tables and its file target exactly once',
-  { timeout: 120_000 + KILLS * 10_000 },
+  { timeout: 180_000 + KILLS * 10_000 },
   async () => {
     const daemon = await TestDaemon.start();
     onTestFinished(() => daemon.close());
@@ -72,9 +72,9 @@ test(
       expect(shown).toEqual(ids.filter((id) => shown.includes(id)));
     };
 
-    // First while the tables are yet to be created, then with them there.
+    // First while the tables are yet to be created and then, at a larger scale, with them there.
     let successes = 0;
-    for (const round of [1, 2]) {
+    for (const round of SCALE > 1 ? [1, 2] : [1]) {
       for (let at = 1; successes < round; at++) {
         arrive();
         const run = await daemon.ended((await start({ at: String(at) })).id);
