@@ -21,7 +21,15 @@ export async function send(url: string, { body, patienceMs, ...options }: HttpRe
       request.setTimeout(patienceMs, () =>
         request.destroy(new Error(`it was silent for ${formatDuration(patienceMs)}`)),
       );
-    if (body instanceof Readable) pipeline(body, request).catch(reject);
-    else request.end(body);
+    if (!(body instanceof Readable)) return void request.end(body);
+    pipeline(body, request).catch(reject);
+    // A reply that ends before the upload does is a refusal, so the rest is not sent.
+    request.on('response', (reply) =>
+      reply.on('end', () => {
+        if (request.writableEnded) return;
+        request.destroy();
+        body.destroy();
+      }),
+    );
   });
 }

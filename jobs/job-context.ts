@@ -10,6 +10,7 @@ import type { FindConnection } from './connectors/connections/connection.js';
 import type { HeldReads } from './connectors/connections/held-reads.js';
 import type { FileTargets } from './connectors/file-target.js';
 import type { RunLog } from './frame/run-log.js';
+import type { VerifiedReads } from './frame/verified-reads.js';
 import type { TableWrites, WriteContext } from './table-writes.js';
 
 /** What a job needs of the daemon besides its catalog. */
@@ -37,6 +38,7 @@ export interface JobContext extends WriteContext {
   readonly files: FileTargets;
   readonly bookmarks: Bookmarks;
   readonly log: RunLog;
+  readonly reads: VerifiedReads;
   readonly connections: ConnectionTargets;
   readonly heldReads: HeldReads;
   readonly findConnection: FindConnection;

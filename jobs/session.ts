@@ -12,6 +12,7 @@ import { Purges } from './connectors/purge.js';
 import { externalSource } from './crawlers/external-scan.js';
 import { RunLog } from './frame/run-log.js';
 import { FrameRunner } from './frame/runner.js';
+import { VerifiedReads } from './frame/verified-reads.js';
 import type { JobContext, JobHost } from './job-context.js';
 import { reportOfWrites, TableWrites, type WriteContext } from './table-writes.js';
 
@@ -48,6 +49,7 @@ export class Session {
       files: new FileTargets(base, host, options.dryRun === true),
       bookmarks: new Bookmarks(host, options.bookmarks ?? 'enable'),
       log: new RunLog(),
+      reads: new VerifiedReads(),
       startedAtMs: Date.now(),
       profile: options.profile === true,
     };
@@ -112,6 +114,7 @@ export class Session {
     const commit = async () => {
       let hasBatch;
       try {
+        this.context.reads.requireNoMisread();
         if (last || bookmarks.isStreaming) await this.context.heldReads.releaseAll();
         await connections.begin(bookmarks);
         hasBatch = connections.batches.isPending;

@@ -1,13 +1,14 @@
 import type { EngineColumn } from '../engine/engine.js';
+import type { Verify } from '../storage/watch-files.js';
 import type { ScanReport } from './open-query.js';
 import { arrowResult, parquetResult, type ResultSource } from './result-files.js';
 import type { ResultFormat } from './result-formats.js';
-import { csvField, csvLinesSql, jsonLinesSql } from './result-text.js';
+import { csvHeader, csvLinesSql, jsonLinesSql } from './result-text.js';
 
 /** A planned query. It runs as its rows are read, and holds an engine until `close`. */
 export class QueryResult {
   constructor(
-    private readonly source: ResultSource,
+    private readonly source: ResultSource & { readonly verify: Verify },
     /** Their names are unique. */
     readonly columns: readonly EngineColumn[],
     readonly scans: readonly ScanReport[],
@@ -20,7 +21,10 @@ export class QueryResult {
   }
 
   /** The whole result as one document. Nothing is yielded before the query's first rows exist. */
-  async *encode(format: ResultFormat): AsyncGenerator<string | Uint8Array> {
+  async *encode(
+    format: ResultFormat,
+    { forSpreadsheets = false } = {},
+  ): AsyncGenerator<string | Uint8Array> {
     if (format === 'json') {
       let opening = '[\n';
       for await (const rows of this.jsonRows()) {
@@ -29,19 +33,34 @@ export class QueryResult {
       }
       yield opening === ',\n' ? '\n]\n' : '[]\n';
     } else if (format === 'csv') {
-      let header = `${this.columns.map(({ name }) => csvField(name)).join(',')}\n`;
-      for await (const rows of this.lines(csvLinesSql(this.source.sql, this.columns))) {
+      let header = csvHeader(this.columns, forSpreadsheets);
+      const sql = csvLinesSql(this.source.sql, this.columns, forSpreadsheets);
+      for await (const rows of this.lines(sql)) {
         yield `${header}${rows.join('\n')}\n`;
         header = '';
       }
       if (header) yield header;
     } else {
-      yield* (format === 'arrow' ? arrowResult : parquetResult)(this.source, this.columns);
+      const write = format === 'arrow' ? arrowResult : parquetResult;
+      yield* this.verified(write(this.source, this.columns));
     }
   }
 
-  private async *lines(sql: string): AsyncGenerator<string[]> {
-    const { chunks } = await this.source.engine.stream(sql);
-    for await (const chunk of chunks) yield chunk.getColumnValues(0) as string[];
+  private lines(sql: string): AsyncGenerator<string[]> {
+    const { engine } = this.source;
+    async function* batches() {
+      const { chunks } = await engine.stream(sql);
+      for await (const chunk of chunks) yield chunk.getColumnValues(0) as string[];
+    }
+    return this.verified(batches());
+  }
+
+  /** However the reading ends, it fails if a file has changed under it. */
+  private async *verified<T>(parts: AsyncIterable<T>): AsyncGenerator<T> {
+    try {
+      yield* parts;
+    } finally {
+      this.source.verify();
+    }
   }
 }

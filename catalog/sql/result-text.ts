@@ -108,14 +108,41 @@ export function csvField(text: string): string {
   return /^$|[",\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
 }
 
+/** Text that a spreadsheet would run. Both JavaScript and the engine read this pattern. */
+const FORMULA = String.raw`^[\s]*[=+\-@]|^[\t\r]`;
+
+/** SQL for a text that a spreadsheet shows, and does not run. */
+export const defusedSql = (x: string) =>
+  `CASE WHEN regexp_matches(${x}, ${quoteString(FORMULA)}) THEN '''' || ${x} ELSE ${x} END`;
+
+/** Numbers keep their sign, and nested values start with a bracket. */
+export const mayBeFormula = (type: EngineColumn['type']) =>
+  /^(VARCHAR|ENUM|JSON|UNION|VARIANT)/.test(type.toString());
+
+/** For spreadsheets it starts with a byte-order mark, by which they know UTF-8. */
+export function csvHeader(columns: readonly EngineColumn[], forSpreadsheets = false): string {
+  const isFormula = (name: string) => forSpreadsheets && new RegExp(FORMULA).test(name);
+  const names = columns.map(({ name }) => csvField(isFormula(name) ? `'${name}` : name));
+  return `${forSpreadsheets ? '\uFEFF' : ''}${names.join(',')}\n`;
+}
+
 /** Null is an empty field, and the empty string is `""`. */
-export function csvLinesSql(sql: string, columns: readonly EngineColumn[]): string {
-  const field = (text: string) => `coalesce(CASE WHEN regexp_matches(${text}, '^$|[",\\r\\n]')
+export function csvLinesSql(
+  sql: string,
+  columns: readonly EngineColumn[],
+  forSpreadsheets = false,
+): string {
+  // A spreadsheet may split at a semicolon or a tab, and would run a formula that follows one.
+  const special = forSpreadsheets ? '^$|[",;\\t\\r\\n]' : '^$|[",\\r\\n]';
+  const field = (text: string) => `coalesce(CASE WHEN regexp_matches(${text}, '${special}')
     THEN '"' || replace(${text}, '"', '""') || '"' ELSE ${text} END, '')`;
   return linesSql(
     sql,
     columns,
-    (x, { type }) => field(textSql(x, type)),
+    (x, { type }) => {
+      const text = textSql(x, type);
+      return field(forSpreadsheets && mayBeFormula(type) ? defusedSql(text) : text);
+    },
     (cells) => `concat_ws(',', ${cells.join(', ')})`,
   );
 }

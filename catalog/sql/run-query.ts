@@ -1,6 +1,7 @@
 import type { EngineOptions } from '../engine/engine-options.js';
 import { Engine, type EngineColumn } from '../engine/engine.js';
 import type { Storage } from '../storage/storage.js';
+import { verifyAll } from '../storage/watch-files.js';
 import type { TableReader } from '../table/catalog.js';
 import type { OpenScan } from '../table/scan/open-scan.js';
 import { openRelations, planQuery } from './open-query.js';
@@ -39,7 +40,8 @@ export async function runQuery(
     const outputPath = engine.scratchPath('result');
     await engine.confine([outputPath, ...opened.flatMap(({ paths }) => paths)]);
     const columns = withUniqueNames(await engine.describe(query.sql));
-    return new QueryResult({ engine, sql: query.sql, outputPath }, columns, scans, close);
+    const source = { engine, sql: query.sql, outputPath, verify: verifyAll(opened) };
+    return new QueryResult(source, columns, scans, close);
   } catch (error) {
     await close();
     throw error;

@@ -16,6 +16,7 @@ import * as fs from 'node:fs/promises';
 import { basename, dirname, resolve } from 'node:path';
 import { promisify } from 'node:util';
 import { mapParallel } from '../../config/collections.js';
+import { FirnError, problemOf } from '../../config/errors.js';
 import { isInside } from './location.js';
 
 /** What the file system's own calls leave to their caller: missing paths, links and durability. */
@@ -44,8 +45,9 @@ export function* entriesOf(path: string): Generator<Dirent> {
   let folder: Dir;
   try {
     folder = opendirSync(path, { bufferSize: 512 });
-  } catch (error) {
-    return unlessMissing(error);
+  } catch (cause) {
+    if (isMissing(cause)) return;
+    throw new FirnError('STORAGE_FAILED', `Cannot read ${path}: ${problemOf(cause)}`, { cause });
   }
   try {
     for (let entry = folder.readSync(); entry; entry = folder.readSync()) yield entry;

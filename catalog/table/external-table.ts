@@ -32,6 +32,8 @@ export interface ExternalFiles {
   /** Patterns of files to pass over, which count from `root`. */
   readonly exclude: readonly string[];
   readonly root: string;
+  /** The identity of the folder that an administrator has let partition projection read. */
+  readonly projectionRoot?: string;
   readonly partitionKeys: readonly string[];
   /** The keys that the files do not hold themselves. Only these say which partitions a query skips. */
   readonly folderColumns: readonly string[];
@@ -47,7 +49,7 @@ export interface ExternalDefinition {
   readonly fields: readonly Field[];
   /** '' for one that was described by hand. */
   readonly crawler: string;
-  /** What else a client has said of it. Firn only hands it back. */
+  /** What else a client has said of it. Firn hands it back, and reads Hive's parameters in it. */
   readonly remarks?: object;
   /** Set while the crawler no longer finds its data. */
   readonly deprecated?: boolean;

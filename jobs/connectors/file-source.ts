@@ -18,7 +18,7 @@ import type { Stage } from '../frame/stage.js';
 import { bracketed } from '../frame/values.js';
 import { nameOption } from '../transforms/transform.js';
 import { declaredFields, withDeclaredTypes } from './declared-types.js';
-import { absolute, findFiles, type FoundFile, localCopy } from './find-files.js';
+import { absolute, findFiles, type FoundFile, localCopy, watchSource } from './find-files.js';
 import { COLUMNS_KEY, KnownColumns } from './known-columns.js';
 
 export const bookmarkOption = nameOption
@@ -178,6 +178,7 @@ async function read(stage: Stage, format: FileFormat, options: Options): Promise
     return withDeclaredTypes(stage, await stage.leaf(none), declared);
   }
 
+  const verify = watchSource(context.storage, used);
   const files = await mapParallel(used, 8, async (file) => ({
     ...file,
     path: await localCopy(context.storage, file),
@@ -198,7 +199,7 @@ async function read(stage: Stage, format: FileFormat, options: Options): Promise
   const { sql, rowCount } = await readFiles(format, request, options.fileColumn);
   await stage.reject(unreadable.map(({ problem, text }) => ({ problem, record: text })));
   const bytes = sumOf(used, ({ sizeBytes }) => sizeBytes);
-  const all = await stage.leaf(await known.completeSql(engine, sql), bytes);
+  const all = await stage.leaf(await known.completeSql(engine, sql), bytes, verify);
   const rows = await withDeclaredTypes(stage, all, declared);
   known.remember(rows.columns);
   context.log.setBytes(relation, bytes);

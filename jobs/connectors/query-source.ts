@@ -1,8 +1,10 @@
 import { tableNameText } from '../../catalog/format/table-name.js';
 import type { LocalRelation } from '../../catalog/sql/bind-query.js';
 import { openRelations, planQuery } from '../../catalog/sql/open-query.js';
+import { verifyAll } from '../../catalog/storage/watch-files.js';
 import type { OpenScan } from '../../catalog/table/scan/open-scan.js';
 import { sumOf } from '../../config/collections.js';
+import type { Opened } from '../frame/fragments.js';
 import type { Rows } from '../frame/relation.js';
 import type { Stage } from '../frame/stage.js';
 
@@ -14,8 +16,12 @@ export async function queryRows(
 ): Promise<Rows> {
   const { context } = stage;
   const locals = new Map<string, LocalRelation>();
-  for (const [name, { from, columns }] of frames)
-    locals.set(name.toLowerCase(), { sql: await stage.open(`FROM ${from}`), columns });
+  const inputs: Opened[] = [];
+  for (const [name, { from, columns }] of frames) {
+    const input = await stage.open(`FROM ${from}`);
+    inputs.push(input);
+    locals.set(name.toLowerCase(), { sql: input.sql, columns });
+  }
   const query = await planQuery(context.tables, context.engineOptions, text, {
     scope: { locals },
   });
@@ -32,5 +38,5 @@ export async function queryRows(
   const bytes = sumOf(scans, ({ bytesScanned }) => bytesScanned);
   context.log.setBytes(stage.relation, bytes);
   // SQL can make any number of rows from nothing, so it is never taken to be cheap.
-  return stage.leaf(`${query.sql}\n`, Infinity);
+  return stage.leaf(`${query.sql}\n`, Infinity, verifyAll([...inputs, ...opened]));
 }

@@ -7,10 +7,15 @@ import type { ExternalFiles, ExternalTable } from '../../catalog/table/external-
 import { defineTable } from '../../catalog/table/table-definition.js';
 import { FirnError } from '../../config/errors.js';
 import { counted, type Report } from '../../config/report.js';
+import { isProjected, parametersOf, tableFormatOf } from '../external/hive-parameters.js';
+import { tableFormatError } from '../formats/table-folders.js';
 import type { WriteContext } from '../table-writes.js';
 import { filesOf } from './external-scan.js';
 
-export function requireConvertible({ name, source, classification }: ExternalTable): ExternalFiles {
+export function requireConvertible(table: ExternalTable): ExternalFiles {
+  const { name, source, classification, remarks = {} } = table;
+  const format = tableFormatOf(remarks);
+  if (format) throw tableFormatError(tableNameText(name), format);
   const refuse = (why: string) =>
     new FirnError(
       'UNSUPPORTED',
@@ -18,6 +23,7 @@ export function requireConvertible({ name, source, classification }: ExternalTab
     );
   if (source.kind !== 'files' || source.format !== 'parquet')
     throw refuse(`it is ${classification}, not Parquet`);
+  if (isProjected(parametersOf(remarks))) throw refuse('its partitions are projected');
   if (
     source.partitions.some(
       ({ path, location }) =>

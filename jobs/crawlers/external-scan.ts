@@ -8,6 +8,7 @@ import { tableNameText } from '../../catalog/format/table-name.js';
 import { isPrimitive } from '../../catalog/format/types.js';
 import { parseValueText } from '../../catalog/format/value-text.js';
 import type { Storage } from '../../catalog/storage/storage.js';
+import { watchFiles } from '../../catalog/storage/watch-files.js';
 import {
   type ExternalFiles,
   type ExternalPartition,
@@ -21,7 +22,9 @@ import { mapParallel, sumOf } from '../../config/collections.js';
 import { FirnError } from '../../config/errors.js';
 import { Connection, type FindConnection } from '../connectors/connections/connection.js';
 import { readRecords } from '../connectors/connections/read-records.js';
+import { describedFiles } from '../external/described-files.js';
 import { isData } from '../formats/local-files.js';
+import { TableFolders } from '../formats/table-folders.js';
 import { checksFor, convert } from '../frame/convert.js';
 import { columnsOf, named, selectList } from '../frame/values.js';
 import { endingOf, pathMatcher, readKind } from './file-kinds.js';
@@ -53,6 +56,7 @@ export async function filesOf(
 ) {
   const single = await storage.stat(source.location);
   if (single) return [{ ...single, location: source.location, partition: {} }];
+  const tables = new TableFolders(storage);
   const isExcluded = pathMatcher(source.exclude);
   const lists = await mapParallel(partitions, 8, async (own) => {
     const [{ values }, folder] = [own, partitionLocation(source, own)];
@@ -68,10 +72,11 @@ export async function filesOf(
       );
     };
     const files = [];
-    for await (const file of storage.list(folder, isOwn))
+    for await (const file of tables.list(folder, isOwn))
       if (file.sizeBytes > 0) files.push({ ...file, partition });
     return files.sort((a, b) => (a.location < b.location ? -1 : 1));
   });
+  await tables.requirePlain(lists.flat().map(({ location }) => location));
   return lists.flat();
 }
 
@@ -98,11 +103,13 @@ async function conformedSql(engine: Engine, table: ExternalTable, sql: string): 
 async function scanFiles(
   { storage, engine }: DataContext,
   table: ExternalTable,
-  source: ExternalFiles,
+  stored: ExternalFiles,
   filter: Predicate,
 ): Promise<ExternalScan> {
+  const source = await describedFiles(storage, table, stored, filter);
   const kept = source.partitions.filter((partition) => mayMatch(table, source, partition, filter));
   const found = await filesOf(storage, source, kept);
+  const verify = watchFiles(found.map(({ location }) => location));
   const local = await storage.localize(
     found.map(({ location }) => location),
     { mayChange: true },
@@ -120,6 +127,7 @@ async function scanFiles(
           ? await conformedSql(engine, table, (await readKind(source, request)).sql)
           : noRowsSql(table.fields),
       paths: [...local.paths, ...(await engine.scratchFiles())],
+      verify,
       release: () => local.release(),
       filesScanned: files.length,
       filesSkipped:
@@ -128,6 +136,7 @@ async function scanFiles(
     };
   } catch (error) {
     local.release();
+    verify();
     throw error;
   }
 }

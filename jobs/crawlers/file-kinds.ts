@@ -5,6 +5,7 @@ import type { Engine } from '../../catalog/engine/engine.js';
 import { csvField } from '../../catalog/sql/result-text.js';
 import { quoteIdentifier } from '../../catalog/engine/sql-text.js';
 import { FirnError } from '../../config/errors.js';
+import { withoutEscapes } from '../external/hive-escapes.js';
 import { compressionOf } from '../formats/compression.js';
 import { readFiles } from '../formats/read-files.js';
 import type { ReadRequest } from '../formats/reader.js';
@@ -20,6 +21,8 @@ export interface FileKind {
   readonly pattern?: string;
   /** For CSV: what its columns are called, whatever a header says. */
   readonly names?: readonly string[];
+  /** For Hive's text, which has no quotes: the character that escapes the next. */
+  readonly escapedBy?: string;
 }
 
 /** Such as `csv.gz`, or '' for a name that has none. */
@@ -90,7 +93,11 @@ async function readNamed(
 }
 
 export async function readKind(kind: FileKind, request: Omit<ReadRequest, 'options'>) {
-  const { format, options, names } = kind;
+  const { format, options, names, escapedBy } = kind;
+  if (format === 'csv' && names && escapedBy) {
+    const plain = await withoutEscapes(escapedBy, options, request);
+    return readNamed(names, plain.options, { ...request, files: plain.files });
+  }
   if (format === 'csv' && names) return readNamed(names, options, request);
   if (![...FILE_FORMATS, 'lines'].includes(format))
     throw new FirnError('UNSUPPORTED', `Firn does not read files of the format ${format}`);

@@ -1,5 +1,6 @@
 import { isInside } from '../../catalog/storage/location.js';
 import type { FileInfo, Storage } from '../../catalog/storage/storage.js';
+import { watchFiles } from '../../catalog/storage/watch-files.js';
 import type { DataContext } from '../../catalog/table/scan/open-scan.js';
 import { isMetadataFile } from '../../catalog/table/write/file-names.js';
 import { FirnError } from '../../config/errors.js';
@@ -101,10 +102,12 @@ export async function surveyFiles(
       ledger.set(location, old);
       continue;
     }
+    const verify = watchFiles([location]);
     const shape = await classify(context, spec.classifiers, {
       location,
       relativePath: relative(location),
     });
+    verify();
     ledger.set(location, { bytes, modifiedMs, shape: shared(shape) });
     if (++filesRead % PROGRESS_EVERY === 0)
       progress(`Read ${counted(filesRead, 'file')} of ${root}`);

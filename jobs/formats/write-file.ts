@@ -4,7 +4,7 @@ import { icebergType, sqlType } from '../../catalog/engine/engine-types.js';
 import type { Engine } from '../../catalog/engine/engine.js';
 import { NO_DICTIONARY } from '../../catalog/engine/parquet-options.js';
 import { quoteIdentifier, quoteString } from '../../catalog/engine/sql-text.js';
-import { textSql } from '../../catalog/sql/result-text.js';
+import { defusedSql, mayBeFormula, textSql } from '../../catalog/sql/result-text.js';
 import { FirnError } from '../../config/errors.js';
 import { writeAvro } from './avro/write-avro.js';
 import { compressBzip2 } from './compression.js';
@@ -59,17 +59,12 @@ export function endingFor(options: OutputOptions): string {
   return `.${options.format}${COMPRESSIONS[options.format] === TEXT ? (outer ?? '') : ''}`;
 }
 
-const FORMULA = String.raw`^[\s]*[=+\-@]|^[\t\r]`;
-
 async function csvCopy(engine: Engine, sql: string, options: OutputOptions) {
   const { delimiter = ',', quote = '"', header = true, forSpreadsheets } = options;
   const gap = delimiter.replace('\\t', '\t');
   const special = quoteString(`^$|[\\r\\n]|\\Q${quote}\\E|\\Q${gap}\\E`);
   const [mark, doubled] = [quoteString(quote), quoteString(quote + quote)];
-  const defused = (x: string) =>
-    forSpreadsheets
-      ? `CASE WHEN regexp_matches(${x}, ${quoteString(FORMULA)}) THEN '''' || ${x} ELSE ${x} END`
-      : x;
+  const defused = (x: string) => (forSpreadsheets ? defusedSql(x) : x);
   const field = (x: string) =>
     `coalesce(CASE WHEN regexp_matches(${x}, ${special}) THEN ${mark} || replace(${x}, ${mark}, ${doubled}) || ${mark} ELSE ${x} END, '')`;
   const line = (cells: string[]) =>
@@ -77,7 +72,7 @@ async function csvCopy(engine: Engine, sql: string, options: OutputOptions) {
   const columns = await engine.describe(sql);
   const cells = columns.map(({ name, type }) => {
     const text = textSql(quoteIdentifier(name), type);
-    return /^(VARCHAR|ENUM)/.test(type.toString()) ? defused(text) : text;
+    return mayBeFormula(type) ? defused(text) : text;
   });
   const [[names] = []] = await engine.rows(
     `SELECT ${line(columns.map(({ name }) => defused(quoteString(name))))}`,

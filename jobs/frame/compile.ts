@@ -4,7 +4,7 @@ import { FirnError, hasCode } from '../../config/errors.js';
 import type { JobContext } from '../job-context.js';
 import { badRecordsError, exceeded } from './bad-records.js';
 import { blame, isBlamed } from './blame.js';
-import { Fragments } from './fragments.js';
+import { Fragments, type Opened } from './fragments.js';
 import { type Built, type Port, type Relation, type Rows, upstreamOf } from './relation.js';
 import { Stage } from './stage.js';
 import { isRandom } from './volatile.js';
@@ -93,7 +93,7 @@ export class Compiler {
   async using<T>(sql: string, use: (sql: string) => Promise<T>): Promise<T> {
     const opened = await this.fragments.open(sql);
     try {
-      return await use(opened.sql);
+      return await this.context.reads.verified(opened.verify, () => use(opened.sql));
     } catch (error) {
       throw this.isGuessing || isBlamed(error) ? error : await this.explain(error, sql);
     } finally {
@@ -101,10 +101,10 @@ export class Compiler {
     }
   }
 
-  async keepOpen(sql: string): Promise<string> {
+  async keepOpen(sql: string): Promise<Opened> {
     const opened = await this.fragments.open(sql);
     this.untilCommit(() => opened.release());
-    return opened.sql;
+    return opened;
   }
 
   untilCommit(release: () => void): void {

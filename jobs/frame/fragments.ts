@@ -4,11 +4,13 @@ import type { EngineColumn } from '../../catalog/engine/engine.js';
 import { ALWAYS, type Predicate } from '../../catalog/format/predicate.js';
 import type { Field } from '../../catalog/format/types.js';
 import { planScans, withPlanner } from '../../catalog/sql/pushed-filters.js';
+import { type Verify, verifyAll } from '../../catalog/storage/watch-files.js';
 import type { Relation } from './relation.js';
 import { standInSql } from './types.js';
 
 export interface Opened {
   readonly sql: string;
+  readonly verify?: Verify;
   release?(): void;
 }
 
@@ -86,7 +88,8 @@ export class Fragments {
       release();
       throw error;
     }
-    return { sql: this.expand(sql, (name) => opened.get(name)?.sql ?? name), release };
+    const verify = verifyAll([...opened.values()]);
+    return { sql: this.expand(sql, (name) => opened.get(name)?.sql ?? name), verify, release };
   }
 
   /** What the engine's optimizer pushes down to each leaf. A query that it cannot plan skips nothing. */

@@ -4,6 +4,7 @@ import { raiseSql } from '../../catalog/engine/engine-errors.js';
 import type { Engine, EngineColumn } from '../../catalog/engine/engine.js';
 import { quoteString } from '../../catalog/engine/sql-text.js';
 import type { TableName } from '../../catalog/format/table-name.js';
+import type { Verify } from '../../catalog/storage/watch-files.js';
 import { FirnError } from '../../config/errors.js';
 import { counted } from '../../config/report.js';
 import type { JobContext } from '../job-context.js';
@@ -16,7 +17,7 @@ import {
   tolerates,
 } from './bad-records.js';
 import type { Compiler } from './compile.js';
-import type { Leaf } from './fragments.js';
+import type { Leaf, Opened } from './fragments.js';
 import type { Relation, Rows } from './relation.js';
 import { columnsOf, named, packSql } from './values.js';
 
@@ -79,8 +80,8 @@ export class Stage {
   }
 
   /** For SQL that the engine can run as it is. */
-  async leaf(sql: string, bytes = 0): Promise<Rows> {
-    return this.add(await this.engine.describe(sql), { bytes, open: () => ({ sql }) });
+  async leaf(sql: string, bytes = 0, verify?: Verify): Promise<Rows> {
+    return this.add(await this.engine.describe(sql), { bytes, open: () => ({ sql, verify }) });
   }
 
   /** Gives `use` a query as the engine can run it. */
@@ -91,7 +92,7 @@ export class Stage {
   }
 
   /** The same, good until the job's next commit. */
-  open(sql: string): Promise<string> {
+  open(sql: string): Promise<Opened> {
     this.readsTables = true;
     return this.compiler.keepOpen(sql);
   }

@@ -71,11 +71,12 @@ export class Evaluation {
           reference,
           query,
         });
+        const judged = measure?.judges ? `(${applies} AND (${measure.judges}))` : applies;
         const own = [
-          { name: names.applies, sql: applies },
+          { name: names.applies, sql: judged },
           {
             name: names.passes,
-            sql: measure?.row ? `(NOT ${applies} OR coalesce(${measure.row}, false))` : 'true',
+            sql: measure?.row ? `(NOT ${judged} OR coalesce(${measure.row}, false))` : 'true',
           },
         ];
         await stage.define(selectSql(own, rows));

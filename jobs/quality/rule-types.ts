@@ -24,6 +24,8 @@ export interface RuleContext {
 export interface Measure {
   /** SQL for whether a row passes. Without `metric`, the metric is the share of rows that do. */
   readonly row?: string;
+  /** SQL that narrows the rows which the rule is about. */
+  readonly judges?: string;
   /** An aggregate. `filter` is the FILTER clause for each function in it. */
   readonly metric?: (filter: string) => string;
   /** What the metric must meet. The default is to be 1. */
@@ -58,6 +60,16 @@ const eachRow =
   (rule, context) => ({
     row: row(valueOf(rule, context), expressionOf(rule), context),
     condition: rule.threshold,
+  });
+
+/** As in Deequ, a row whose columns are all null is not judged, and is no part of the share. */
+const skippingNulls =
+  (type: RuleType): RuleType =>
+  async (rule, context) => ({
+    ...(await type(rule, context)),
+    judges: valuesOf(rule, context)
+      .map(({ sql }) => `${sql} IS NOT NULL`)
+      .join(' OR '),
   });
 
 const complete = (values: Value[]) => values.map(({ sql }) => `${sql} IS NOT NULL`).join(' AND ');
@@ -132,8 +144,8 @@ export const RULE_TYPES: Record<string, RuleType> = {
   }),
   Completeness: shareOf(complete),
   IsComplete: shareOf(complete),
-  Uniqueness: shareOf(unique),
-  IsUnique: shareOf(unique),
+  Uniqueness: skippingNulls(shareOf(unique)),
+  IsUnique: skippingNulls(shareOf(unique)),
   IsPrimaryKey: shareOf((values, context) => `${complete(values)} AND ${unique(values, context)}`),
   ColumnValues: eachRow((value, expression, { nowMs }) =>
     valueConditionSql(value, expression, nowMs),
@@ -141,7 +153,7 @@ export const RULE_TYPES: Record<string, RuleType> = {
   ColumnLength: eachRow(({ sql }, expression) =>
     numberConditionSql(`coalesce(length(${sql}::VARCHAR), 0)`, expression),
   ),
-  ColumnDataType: eachRow(hasType),
+  ColumnDataType: skippingNulls(eachRow(hasType)),
   DataFreshness: eachRow((value, expression, { nowMs }) => {
     const hours = `(epoch(${instantSql(nowMs)}) - epoch(${convert(value, { kind: 'timestamptz' }).sql})) / 3600`;
     return numberConditionSql(hours, expression);

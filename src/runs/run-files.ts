@@ -34,19 +34,21 @@ export class Uploads {
     this.storage = stateUrl ? warehouse : new LocalStorage([this.folder]);
   }
 
-  /** Returns its id. */
-  async store(content: AsyncIterable<Buffer>): Promise<string> {
+  /** Returns its id. `declaredBytes` lets one that is too large be refused before it is read. */
+  async store(content: AsyncIterable<Buffer>, declaredBytes = 0): Promise<string> {
     const id = randomUUID();
     const { maxUploadSize } = this.settings;
     const part = join(tempDirOf(this.settings), `upload-${id}`);
+    const tooLarge = () =>
+      new FirnError(
+        'LIMIT_EXCEEDED',
+        `The upload is larger than maxUploadSize, ${formatSize(maxUploadSize)}`,
+      );
+    if (declaredBytes > maxUploadSize) throw tooLarge();
     async function* limited() {
       let size = 0;
       for await (const chunk of content) {
-        if ((size += chunk.length) > maxUploadSize)
-          throw new FirnError(
-            'LIMIT_EXCEEDED',
-            `The upload is larger than maxUploadSize, ${formatSize(maxUploadSize)}`,
-          );
+        if ((size += chunk.length) > maxUploadSize) throw tooLarge();
         yield chunk;
       }
     }

@@ -7,6 +7,7 @@ import { nameMappingOf } from '../../format/name-mapping.js';
 import type { TableMetadata } from '../../format/table-metadata.js';
 import type { Field } from '../../format/types.js';
 import type { Storage } from '../../storage/storage.js';
+import type { Verify } from '../../storage/watch-files.js';
 import { survivorsSql } from './deletes-sql.js';
 import { loadVectors } from './deletion-vectors.js';
 import { type FileSources, openSources, requireReadable } from './file-sources.js';
@@ -24,6 +25,8 @@ export interface OpenScan {
   readonly sql: string;
   /** Every local file that the query reads. */
   readonly paths: readonly string[];
+  /** For files that others may change: to be called once the rows have been read. */
+  readonly verify?: Verify;
   release(): void;
 }
 

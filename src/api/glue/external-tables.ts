@@ -11,6 +11,7 @@ import {
   saveExternalTable,
 } from '../../../catalog/service/external-tables.js';
 import { transact } from '../../../catalog/service/service.js';
+import { isInside } from '../../../catalog/storage/location.js';
 import {
   type ExternalDefinition,
   type ExternalFiles,
@@ -18,6 +19,11 @@ import {
 } from '../../../catalog/table/external-table.js';
 import { defined } from '../../../config/collections.js';
 import { FirnError } from '../../../config/errors.js';
+import {
+  parametersOf,
+  projectionTemplate,
+  templateRoot,
+} from '../../../jobs/external/hive-parameters.js';
 import { columnsOf, fieldsOf } from './hive-types.js';
 import { CATALOG_ID } from './names.js';
 import { type Call, invalid, seconds, type Wire } from './operation.js';
@@ -102,13 +108,28 @@ async function sourceOf(call: Call, given: Given, before?: ExternalFiles): Promi
   };
 }
 
+/** Projection reads every folder that its template can name, so choosing them takes the same right. */
+async function withProjectionRoot(
+  call: Call,
+  given: Given,
+  source: ExternalFiles,
+  before?: ExternalDefinition['source'],
+): Promise<ExternalFiles> {
+  const template = projectionTemplate(parametersOf(given));
+  if (template === undefined) return { ...source, projectionRoot: undefined };
+  const root = await call.catalog.storage.identify(templateRoot(template));
+  if (isInside(root, source.location)) return { ...source, projectionRoot: undefined };
+  const isAllowed = before?.kind === 'files' && before.projectionRoot === root;
+  return { ...source, projectionRoot: isAllowed ? root : await chosenFolder(call, root) };
+}
+
 const columnsIn = ({ StorageDescriptor, PartitionKeys = [] }: Given) => [
   ...(StorageDescriptor?.Columns ?? []),
   ...PartitionKeys,
 ];
 
 export async function createExternal(call: Call, name: TableName, given: Given): Promise<void> {
-  const source = await sourceOf(call, given);
+  const source = await withProjectionRoot(call, given, await sourceOf(call, given));
   const fields = fieldsOf(columnsIn(given));
   const now = seconds(Date.now());
   const remarks = { ...given, CreateTime: now, UpdateTime: now };
@@ -150,9 +171,13 @@ export function updateExternal(
     const shown = externalToGlue(name, before, version);
     // A crawler knows more of how its files are read than Hive's terms can say.
     const staysCrawled = before.crawler !== '' && placeOf(shown) === placeOf(given);
-    const source = staysCrawled
+    const placed = staysCrawled
       ? before.source
       : await sourceOf(call, given, before.source.kind === 'files' ? before.source : undefined);
+    const source =
+      placed.kind === 'files'
+        ? await withProjectionRoot(call, given, placed, before.source)
+        : placed;
     const after = {
       ...before,
       source,

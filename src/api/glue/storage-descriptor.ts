@@ -1,6 +1,7 @@
 import type { StorageDescriptor } from '@aws-sdk/client-glue';
 import { defined } from '../../../config/collections.js';
 import type { FileKind } from '../../../jobs/crawlers/file-kinds.js';
+import { characterOf } from '../../../jobs/external/hive-parameters.js';
 import { type Wire } from './operation.js';
 
 /** How Hive says what format some files have. */
@@ -36,12 +37,6 @@ export function descriptorOf({ format, options }: FileKind): Descriptor {
   return { InputFormat, OutputFormat, SerdeInfo: { SerializationLibrary, Parameters } };
 }
 
-/** To Hive, a number that fits a byte is the code of a character. */
-function delimiterOf(text: string): string {
-  const isCode = /^\d{1,3}$/.test(text) && Number(text) < 128;
-  return isCode ? String.fromCharCode(Number(text)) : text;
-}
-
 /** A format that Firn does not read is stored all the same; a query then refuses it by name. */
 export function kindOf(
   descriptor: Descriptor,
@@ -65,7 +60,7 @@ export function kindOf(
   const dialect =
     format === 'lazysimple'
       ? {
-          delimiter: delimiterOf(told['field.delim'] ?? told['serialization.format'] ?? '1'),
+          delimiter: characterOf(told['field.delim'] ?? told['serialization.format'] ?? '1'),
           quote: '',
           nullValues: [told['serialization.null.format'] ?? '\\N'],
         }

@@ -23,6 +23,12 @@ const LONGEST_TIMER_MS = 2 ** 31 - 1;
 const body = z.strictObject({
   sql: z.string().min(1),
   format: z.enum(Object.keys(RESULT_FORMATS) as ResultFormat[]).default('json'),
+  forSpreadsheets: z
+    .boolean()
+    .optional()
+    .describe(
+      "For CSV: start with a byte-order mark, and put `'` before text that a spreadsheet would run as a formula",
+    ),
 });
 
 const headerJson = (value: unknown) =>
@@ -110,7 +116,7 @@ export function sqlRoutes(app: App, services: Services): void {
     { schema: { summary: 'Run a query and stream its result', description, body } },
     async (request, reply) => {
       const result = await start(request, reply, request.body.sql);
-      const chunks = result.encode(request.body.format);
+      const chunks = result.encode(request.body.format, request.body);
       const held: (string | Uint8Array)[] = [];
       for (
         let size = 0, next;

@@ -1,3 +1,4 @@
+import type { IncomingMessage } from 'node:http';
 import { z } from 'zod';
 import { requireValidName, type TableName } from '../../../catalog/format/table-name.js';
 import { requireEntry } from '../../../catalog/service/entries.js';
@@ -30,6 +31,17 @@ const loadShape = z.strictObject({
   ...anyFormatOptions.shape,
 });
 
+const DISCARD_MS = 10_000;
+
+/**
+ * Many clients read the reply only once they have sent everything, and closing on unread bytes
+ * resets the connection. So the rest of a refused upload is read and dropped, for a while.
+ */
+function discardRest(request: IncomingMessage): void {
+  const timer = setTimeout(() => request.complete || request.destroy(), DISCARD_MS).unref();
+  request.once('close', () => clearTimeout(timer)).resume();
+}
+
 /** Each of these starts a run, and replies with it. */
 export function tableWriteRoutes(app: App, { db, uploads, runs }: Services): void {
   app.addContentTypeParser('application/octet-stream', (_request, _payload, done) => done(null));
@@ -39,7 +51,13 @@ export function tableWriteRoutes(app: App, { db, uploads, runs }: Services): voi
     async ({ raw, body }) => {
       if (body !== undefined)
         throw new FirnError('INVALID_ARGUMENT', 'Send the file as application/octet-stream');
-      return { upload: await uploads.store(raw.iterator({ destroyOnReturn: false })) };
+      const content = raw.iterator({ destroyOnReturn: false });
+      try {
+        return { upload: await uploads.store(content, Number(raw.headers['content-length'] ?? 0)) };
+      } catch (error) {
+        discardRest(raw);
+        throw error;
+      }
     },
   );
 

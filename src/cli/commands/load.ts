@@ -1,12 +1,14 @@
 import { createReadStream } from 'node:fs';
 import { access, constants, stat } from 'node:fs/promises';
-import { relative } from 'node:path';
+import { relative, resolve } from 'node:path';
 import { type Command, Option } from 'commander';
 import { partitionOf } from '../../../catalog/format/hive-folders.js';
+import { watchFiles } from '../../../catalog/storage/watch-files.js';
 import { mapParallel } from '../../../config/collections.js';
 import { FirnError, problemOf } from '../../../config/errors.js';
 import { filesInFolder } from '../../../jobs/formats/local-files.js';
 import { FORMAT_NAMES, type SourceFile } from '../../../jobs/formats/source-file.js';
+import { requirePlainLocalFiles } from '../../../jobs/formats/table-folders.js';
 import { WRITE_MODES } from '../../../jobs/write-modes.js';
 import {
   detachOption,
@@ -37,6 +39,7 @@ async function filesAt(given: string): Promise<Found[]> {
       partition: partitionOf(relative(given, name)),
     }));
   } catch (cause) {
+    if (cause instanceof FirnError) throw cause;
     throw new FirnError('FILE_NOT_FOUND', `Cannot read ${given}: ${problemOf(cause)}`, { cause });
   }
   if (files.length > 0) return files;
@@ -96,6 +99,10 @@ export function addLoadCommand(program: Command): void {
       const client = new Client(command);
       const { detach, property: properties, null: nullValues, type: types, ...options } = flags;
       const names = (await Promise.all(given.map(filesAt))).flat();
+      const paths = names.flatMap(({ name }) => (name === '-' ? [] : resolve(name)));
+      const isOneFile = given.length === 1 && names[0]?.name === given[0];
+      if (!isOneFile) requirePlainLocalFiles(paths);
+      const verify = watchFiles(paths);
       const files = await mapParallel(names, 4, async ({ name, partition }) => {
         const bytes =
           name === '-' ? process.stdin : createReadStream(name, { highWaterMark: 1024 * 1024 });
@@ -105,6 +112,7 @@ export function addLoadCommand(program: Command): void {
           ...(await client.call<{ upload: string }>('POST', '/uploads', bytes)),
         };
       });
+      verify();
       const body = { files, properties, nullValues, types, ...options };
       await followRun(client, await client.call('POST', path`/tables/${table}/load`, body), {
         detach,

@@ -56,7 +56,8 @@ function SnapshotPicker({
 }
 
 async function download(sql: string, format: string): Promise<void> {
-  const href = URL.createObjectURL(await (await send('POST', '/sql', { sql, format })).blob());
+  const reply = await send('POST', '/sql', { sql, format, forSpreadsheets: true });
+  const href = URL.createObjectURL(await reply.blob());
   Object.assign(document.createElement('a'), { href, download: `result.${format}` }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
@@ -118,7 +119,8 @@ function Result({ sql, revision }: { sql: string; revision: string }) {
       >
         <p>
           The query runs again, and the browser holds the result. For one of many gigabytes, use{' '}
-          <code>firn sql</code>.
+          <code>firn sql</code>. In CSV, text that a spreadsheet would run as a formula gets an
+          apostrophe in front.
         </p>
       </Action>
     </>
