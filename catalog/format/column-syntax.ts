@@ -15,6 +15,11 @@ import { valueFromJson, valueToJson } from './value-text.js';
 const SYNONYMS: Record<string, string | undefined> = {
   bigint: 'long',
   integer: 'int',
+  smallint: 'int',
+  short: 'int',
+  tinyint: 'int',
+  byte: 'int',
+  char: 'string',
   varchar: 'string',
   text: 'string',
   bool: 'boolean',
@@ -39,7 +44,11 @@ export function parseType(text: string): Type {
   if (/^map$/i.test(kind) && parts.length === 2) {
     return { kind: 'map', key: member('key', parts[0]), value: member('value', parts[1]) };
   }
-  const plain = text.trim().replace(/^fixed\((\d+)\)$/i, 'fixed[$1]');
+  const plain = text
+    .trim()
+    .replace(/^fixed\((\d+)\)$/i, 'fixed[$1]')
+    .replace(/^((?:var)?char)\s*\(\s*\d+\s*\)$/i, '$1')
+    .replace(/^decimal\s*\(\s*(\d+)\s*\)$/i, 'decimal($1, 0)');
   const type = parsePrimitiveType(SYNONYMS[plain.toLowerCase()] ?? plain);
   if (type) return type;
   throw new FirnError('INVALID_SCHEMA', `"${text}" is not an Iceberg type`);

@@ -121,12 +121,16 @@ export const shownSql = (value: string, field: string) =>
   `'The value "' || left(${value}::VARCHAR, ${SHOWN_CHARACTERS}) || ${quoteString(`" of ${field}`)}`;
 
 /** `shown` is the column that holds the value, where that lies in a list. */
-export function misfitCheck(fails: string, shown: string, field: string, to: Type): Check {
+export function misfitCheck(fails: string, shown: string, field: string, to: Type | string): Check {
   return {
     fails,
-    problem: `${shownSql(shown, field)} || ${quoteString(` does not fit ${typeText(to)}`)}`,
+    problem: `${shownSql(shown, field)} || ${quoteString(` does not fit ${typeof to === 'string' ? to : typeText(to)}`)}`,
   };
 }
 
-export const checksFor = ({ fits }: Conversion, value: Value, field: string, to: Type): Check[] =>
-  fits ? [misfitCheck(`NOT ${fits}`, value.sql, field, to)] : [];
+export const checksFor = (
+  { fits }: Conversion,
+  value: Value,
+  field: string,
+  to: Type | string,
+): Check[] => (fits ? [misfitCheck(`NOT ${fits}`, value.sql, field, to)] : []);

@@ -1,8 +1,6 @@
 import { z } from 'zod';
-import { parseType } from '../../catalog/format/column-syntax.js';
 import { FirnError } from '../../config/errors.js';
-import { typeOption } from '../formats/source-options.js';
-import { checksFor, convert } from '../frame/convert.js';
+import { checksFor } from '../frame/convert.js';
 import {
   editFields,
   namesAlong,
@@ -25,6 +23,7 @@ import {
   packSql,
   selectSql,
 } from '../frame/values.js';
+import { convertTo, parseWantedType, wantedTypeOption } from '../frame/wanted-type.js';
 import { nameOption, pathOption, pathsOption, somePathsOption, transform } from './transform.js';
 
 const paths = somePathsOption;
@@ -138,10 +137,14 @@ export const renameField = transform({
 });
 
 const mapping = z.union([
-  z.strictObject({ from: pathOption, to: nameOption.optional(), type: typeOption.optional() }),
+  z.strictObject({
+    from: pathOption,
+    to: nameOption.optional(),
+    type: wantedTypeOption.optional(),
+  }),
   // Glue's form. The source's type is taken from the data: a wrong one must not empty a column.
   z
-    .tuple([pathOption, z.string(), nameOption, typeOption])
+    .tuple([pathOption, z.string(), nameOption, wantedTypeOption])
     .readonly()
     .transform(([from, , to, type]) => ({ from, to, type })),
 ]);
@@ -165,11 +168,12 @@ export const applyMapping = transform({
       const value = valueAt(rows, from);
       const path = to === undefined || to === from ? namesAlong(rows, from) : splitPath(to);
       if (type === undefined) return { path, sql: value.sql, checks: [] };
-      const conversion = convert(value, parseType(type));
+      const wanted = parseWantedType(type);
+      const conversion = convertTo(value, wanted);
       return {
         path,
         sql: conversion.sql,
-        checks: checksFor(conversion, value, from, parseType(type)),
+        checks: checksFor(conversion, value, from, wanted.text),
       };
     });
     return selectSql(

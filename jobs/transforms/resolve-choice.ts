@@ -1,36 +1,40 @@
+import { VARCHAR } from '@duckdb/node-api';
 import { z } from 'zod';
-import { sqlType } from '../../catalog/engine/engine-types.js';
 import { mapListSql } from '../../catalog/engine/engine-values.js';
 import { quoteIdentifier, quoteString } from '../../catalog/engine/sql-text.js';
-import { parseType } from '../../catalog/format/column-syntax.js';
 import { currentSchema } from '../../catalog/format/table-metadata.js';
 import { parseTableName } from '../../catalog/format/table-name.js';
 import { type Field, type Type, typeText } from '../../catalog/format/types.js';
 import { FirnError } from '../../config/errors.js';
 import { parsedBy } from '../../config/shapes.js';
 import type { Check } from '../frame/bad-records.js';
-import { convert, misfitCheck, shownSql } from '../frame/convert.js';
+import { misfitCheck, shownSql } from '../frame/convert.js';
 import { type Edit, editFields, namesAlong, samePath, type Within } from '../frame/paths.js';
 import type { Rows } from '../frame/relation.js';
 import { isChoice, isList, isMap, memberName, partsOf } from '../frame/types.js';
 import {
   type Member,
-  membersOf,
   named,
   type Output,
   packSql,
   selectSql,
   type Value,
 } from '../frame/values.js';
+import {
+  alternativesOf,
+  convertTo,
+  parseWantedType,
+  type WantedType,
+} from '../frame/wanted-type.js';
 import { transform } from './transform.js';
 
 type Action =
   | { kind: 'make_cols' | 'make_struct' | 'match_catalog' }
-  | { kind: 'cast' | 'project'; type: Type };
+  | { kind: 'cast' | 'project'; type: WantedType };
 
 function parseAction(text: string): Action {
   const [, kind, type = ''] = /^(cast|project):(.+)$/s.exec(text) ?? [];
-  if (kind === 'cast' || kind === 'project') return { kind, type: parseType(type) };
+  if (kind === 'cast' || kind === 'project') return { kind, type: parseWantedType(type) };
   if (text === 'make_cols' || text === 'make_struct' || text === 'match_catalog')
     return { kind: text };
   throw new Error(
@@ -42,10 +46,6 @@ function parseAction(text: string): Action {
 const holdsChoice = (type: Value['type']): boolean =>
   isChoice(type) || ((isList(type) || isMap(type)) && holdsChoice(type.valueType));
 
-/** A field that has one type in this run's data is a choice of one, so the result has the same columns. */
-const alternativesOf = (value: Value): Member[] =>
-  isChoice(value.type) ? membersOf(value) : [{ ...value, name: memberName(value.type) }];
-
 function typeInTable(fields: readonly Field[], path: readonly string[]): Type | undefined {
   let type: Type | undefined = { kind: 'struct', fields };
   for (const name of path) {
@@ -53,6 +53,22 @@ function typeInTable(fields: readonly Field[], path: readonly string[]): Type | 
     type = type?.kind === 'struct' ? named(type.fields, name)?.type : undefined;
   }
   return type;
+}
+
+const INTEGER = /^(int|long)$/;
+const NUMBER = /^(int|long|float|double|decimal)$/;
+
+const ownAlternative = (alternatives: readonly Member[], { kind }: WantedType) =>
+  alternatives.find(({ name }) => (INTEGER.test(kind) ? INTEGER.test(name) : name === kind));
+
+/**
+ * For a field that has no alternative of the wanted type. Readers give 1 and 2.5 one type, so a
+ * number is kept if its value fits. Anything else is null.
+ */
+function projectedNumberSql(alternatives: readonly Member[], wanted: WantedType, depth: number) {
+  const numbers = alternatives.filter(({ name }) => NUMBER.test(name) && NUMBER.test(wanted.kind));
+  const values = numbers.length > 0 ? numbers : [{ sql: 'NULL::VARCHAR', type: VARCHAR }];
+  return `coalesce(${values.map((each) => convertTo(each, wanted, depth).sql).join(', ')})`;
 }
 
 class Resolver {
@@ -72,24 +88,21 @@ class Resolver {
     }
     const [shown, field] =
       within.depth > 0 ? [quoteIdentifier(path[0] ?? ''), path[0] ?? ''] : [sql, path.join('.')];
-    const number = /^(int|long)$/.test(action.type.kind) ? /^(int|long)$/ : undefined;
-    const kept =
-      action.kind === 'cast'
-        ? member
-        : alternatives.find((each) => number?.test(each.name) ?? each.name === action.type.kind);
-    const conversion = kept && convert(kept, action.type, within.depth);
+    const kept = action.kind === 'cast' ? member : ownAlternative(alternatives, action.type);
+    const conversion = kept && convertTo(kept, action.type, within.depth);
     if (conversion?.fits)
       this.misfits.push(
-        misfitCheck(within.any(`NOT ${conversion.fits}`), shown, field, action.type),
+        misfitCheck(within.any(`NOT ${conversion.fits}`), shown, field, action.type.text),
       );
+    const result = conversion?.sql ?? projectedNumberSql(alternatives, action.type, within.depth);
     if (action.kind === 'project' && (isChoice(type) || !kept)) {
-      const problem = `${shownSql(shown, field)} || ${quoteString(` is no ${typeText(action.type)}`)}`;
+      const problem = `${shownSql(shown, field)} || ${quoteString(` is no ${action.type.text}`)}`;
       this.losses.push({
-        fails: within.any(`${sql} IS NOT NULL AND ${kept?.sql ?? 'NULL'} IS NULL`),
+        fails: within.any(`${sql} IS NOT NULL AND ${kept?.sql ?? result} IS NULL`),
         problem,
       });
     }
-    return [{ name, sql: conversion?.sql ?? `NULL::${sqlType(action.type)}` }];
+    return [{ name, sql: result }];
   }
 
   private inside(
@@ -142,7 +155,7 @@ export const resolveChoice = transform({
       const parsed = parseAction(text);
       if (parsed.kind !== 'match_catalog') return parsed;
       const type = metadata && typeInTable(currentSchema(metadata).fields, path);
-      if (type) return { kind: 'cast', type };
+      if (type) return { kind: 'cast', type: { kind: type.kind, text: typeText(type), type } };
       throw new FirnError(
         'INVALID_ARGUMENT',
         table ? `${table} has no field ${path.join('.')}` : 'match_catalog needs the option table',

@@ -54,6 +54,30 @@ const RULES: [string, boolean, number, number[]?][] = [
   ['(RowCount > 9) or ((IsUnique "id") and (Mean "n" > 0))', true, 4],
 ];
 
+test('nulls are neither duplicates nor values of a type, but they are no keys', async () => {
+  await withFrames(async (of) => {
+    const rules = `Rules = [ ColumnDataType "code" = "Integer" with threshold > 0.4, IsUnique "code",
+      Uniqueness "code" = 1, Uniqueness "code" "n" = 1, IsPrimaryKey "code" ]`;
+    const outcomes = await of(...['x', 'y', null, null].map((code) => ({ code, n: 1 })))
+      .evaluateDataQuality(rules, { onFailure: 'continue' })
+      .get('ruleOutcomes')
+      .as<{ outcome: string; metrics: string; failed_rows: bigint }>()
+      .collect();
+    const found = outcomes.map(({ outcome, metrics, failed_rows: failed }) => [
+      outcome,
+      Object.values(JSON.parse(metrics) as object),
+      failed,
+    ]);
+    expect(found).toEqual([
+      ['failed', [0], 2n],
+      ['passed', [1], 0n],
+      ['passed', [1], 0n],
+      ['failed', [0.5], 2n],
+      ['failed', [0.5], 2n],
+    ]);
+  });
+});
+
 test('each rule has its outcome, its metric and the rows that fail it', async () => {
   const warehouse = await withFrames(async (of, job) => {
     await job.sql('SELECT 1::BIGINT AS id, 2::BIGINT AS n').writeTo(T);

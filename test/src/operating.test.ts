@@ -1,7 +1,11 @@
 import { createHmac } from 'node:crypto';
+import { once } from 'node:events';
 import { readFileSync, rmSync } from 'node:fs';
-import { text } from 'node:stream/consumers';
+import { connect } from 'node:net';
+import { PassThrough } from 'node:stream';
+import { buffer, text } from 'node:stream/consumers';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
+import { send } from '../../config/http.js';
 import type { RunJson } from '../../src/runs/run-records.js';
 import { gated, TestDaemon } from '../support/daemon.js';
 import { until } from '../support/processes.js';
@@ -34,6 +38,43 @@ beforeAll(async () => {
   await daemon.write('ns.t', 'SELECT 1 AS id');
 });
 afterAll(() => daemon.close().finally(hook.close));
+
+test('an upload that is far too large is refused without being sent whole', async () => {
+  const big = daemon.dir.write('huge.csv', Buffer.alloc(40 * 1024 ** 2, '1\n'));
+  expect((await daemon.attempt('load', 'ns.t', big)).stderr).toContain('maxUploadSize, 1.0 KB');
+
+  const headers = { 'content-type': 'application/octet-stream', 'content-length': '1000000000' };
+  const body = new PassThrough();
+  body.write('id\n');
+  const reply = await send(`${daemon.url}/api/v1/uploads`, { method: 'POST', headers, body });
+  expect(await text(reply)).toContain('maxUploadSize, 1.0 KB');
+
+  // A client that reads the reply only once it has sent everything.
+  const { hostname, port } = new URL(daemon.url);
+  const socket = connect(Number(port), hostname);
+  onTestFinished(() => void socket.destroy());
+  const head = `POST /api/v1/uploads HTTP/1.1\r\nhost: ${hostname}:${port}\r\ncontent-type: application/octet-stream\r\ntransfer-encoding: chunked`;
+  const content = readFileSync(big, 'utf8');
+  await new Promise((sent) =>
+    socket.write(`${head}\r\n\r\n${content.length.toString(16)}\r\n${content}\r\n0\r\n\r\n`, sent),
+  );
+  expect(String(await once(socket, 'data'))).toContain('maxUploadSize, 1.0 KB');
+});
+
+test('a CSV result for spreadsheets has no formula, and the plain one is unchanged', async () => {
+  const sql = `SELECT '=1+1' AS "=name", -2 AS n, ' @x' AS a, 'b;=1' AS b, '"+1"'::JSON->'$' AS j`;
+  const csv = async (more: object) => {
+    const headers = { 'content-type': 'application/json' };
+    const body = JSON.stringify({ sql, format: 'csv', ...more });
+    return String(
+      await buffer(await send(`${daemon.url}/api/v1/sql`, { method: 'POST', headers, body })),
+    );
+  };
+  expect(await csv({})).toBe('=name,n,a,b,j\n=1+1,-2, @x,b;=1,"""+1"""\n');
+  expect(await csv({ forSpreadsheets: true })).toBe(
+    `\uFEFF'=name,n,a,b,j\n'=1+1,-2,' @x,"b;=1","""+1"""\n`,
+  );
+});
 
 test('past a limit, the refusal names it', async () => {
   const refusal = async (path: string, body: unknown) =>

@@ -25,13 +25,7 @@ export function hiveType(type: Type): string {
 
 /** A word before a colon is a member's name, and stays. */
 const parseHiveType = (text: string) =>
-  parseType(
-    text
-      .replace(/\b(var)?char\s*\(\s*\d+\s*\)/gi, 'string')
-      .replace(/\b(tiny|small)int\b(?!`?\s*:)/gi, 'int')
-      .replace(/\bdecimal\b(?!`?\s*[:(])/gi, 'decimal(10)')
-      .replace(/\bdecimal\s*\(\s*(\d+)\s*\)/gi, 'decimal($1,0)'),
-  );
+  parseType(text.replace(/\bdecimal\b(?!`?\s*[:(])/gi, 'decimal(10)'));
 
 /** `known` fields keep their own types where Hive's spelling of them is unchanged, since it says less. */
 export function fieldsOf(columns: readonly Wire<Column>[], known: readonly Field[] = []): Field[] {
