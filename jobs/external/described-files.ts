@@ -3,7 +3,7 @@ import { tableNameText } from '../../catalog/format/table-name.js';
 import type { Storage } from '../../catalog/storage/storage.js';
 import type { ExternalFiles, ExternalTable } from '../../catalog/table/external-table.js';
 import { tableFormatError } from '../formats/table-folders.js';
-import { escapeOf, isProjected, parametersOf, tableFormatOf } from './hive-parameters.js';
+import { escapeOf, isHiveText, isProjected, parametersOf, tableFormatOf } from './hive-parameters.js';
 import { projectPartitions } from './partition-projection.js';
 
 /**
@@ -25,5 +25,6 @@ export async function describedFiles(
     isProjected(parameters) && source.partitionKeys.length > 0
       ? await projectPartitions(storage, { table, source, parameters, filter, nowMs: Date.now() })
       : source.partitions;
-  return { ...source, partitions, escapedBy: escapeOf(described) };
+  const options = { ...source.options, ...(isHiveText(described) && { keepBlankRows: true }) };
+  return { ...source, options, partitions, escapedBy: escapeOf(described) };
 }

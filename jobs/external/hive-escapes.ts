@@ -66,7 +66,7 @@ export async function withoutEscapes(
   { engine, files: given }: Pick<ReadRequest, 'engine' | 'files'>,
 ): Promise<{ files: SourceFile[]; options: FormatOptions }> {
   const { delimiter = ',', nullValues = [], encoding } = options;
-  // An empty field would not do: a row of only nulls would be skipped as blank.
+  // An empty field would not do: the null of a table with one column would be an empty line.
   const nullText = `null${randomBytes(6).toString('hex')}`;
   const files: SourceFile[] = [];
   for (const file of given) {

@@ -32,11 +32,13 @@ export function characterOf(text: string): string {
   return isCode ? String.fromCharCode(Number(text)) : text;
 }
 
-/** Only LazySimpleSerDe has one. If it is set and empty, it is a backslash. */
+export const isHiveText = ({ StorageDescriptor }: HiveTable) =>
+  /lazysimple/i.test(StorageDescriptor?.SerdeInfo?.SerializationLibrary ?? '');
+
+/** Only Hive's own text has one. If it is set and empty, it is a backslash. */
 export function escapeOf(table: HiveTable): string | undefined {
-  const serde = table.StorageDescriptor?.SerdeInfo?.SerializationLibrary ?? '';
   const text = parametersOf(table).get('escape.delim');
-  if (text === undefined || !/lazysimple/i.test(serde)) return undefined;
+  if (text === undefined || !isHiveText(table)) return undefined;
   return characterOf(text).charAt(0) || '\\';
 }
 

@@ -17,7 +17,7 @@ export interface RowRange extends NumberedRows {
   readonly count: number;
 }
 
-const rowsIn = ({ relation, rowNumber, first, count }: RowRange) =>
+export const rowsIn = ({ relation, rowNumber, first, count }: RowRange) =>
   `${relation} WHERE ${rowNumber} >= ${first} AND ${rowNumber} < ${first + count}`;
 
 /**

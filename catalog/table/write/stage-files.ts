@@ -1,7 +1,7 @@
-import { sumOf } from '../../../config/collections.js';
-import { hasCode } from '../../../config/errors.js';
+import { packBy, sumOf } from '../../../config/collections.js';
+import { hasCode, required } from '../../../config/errors.js';
 import type { Engine } from '../../engine/engine.js';
-import { copyRanges, fitFiles, type RowRange } from './fit-files.js';
+import { copyRanges, fitFiles, type RowRange, rowsIn } from './fit-files.js';
 import { stageInBatches } from './stage-in-batches.js';
 import { type Staged, Stager, type Staging } from './stager.js';
 import { filesFor } from './target-size.js';
@@ -31,28 +31,62 @@ function cutEvenly(range: RowRange, wanted: number): RowRange[] {
   }));
 }
 
-/** DuckDB cannot keep an order while it splits its output, so the sorted rows are stored first. */
-const stageSorted: FirstPass = async (stager, sql) => {
-  const { engine, keyNames } = stager;
-  const { orderBy = '', expectedBytes = 0, targetBytes } = stager.staging;
+/** Stores the rows by partition and in their order, and gives `use` the range of each partition. */
+async function withPartitionRanges<T>(
+  stager: Stager,
+  sql: string,
+  use: (ranges: RowRange[]) => Promise<T>,
+): Promise<T> {
+  const { engine, keyNames, staging } = stager;
   const table = engine.uniqueName('sorted');
   await engine.run(`CREATE TABLE ${table} AS ${keyedSql(stager, sql)}
-    ORDER BY ${[...keyNames, orderBy].join(', ')}`);
+    ORDER BY ${[...keyNames, ...(staging.orderBy ? [staging.orderBy] : [])].join(', ')}`);
   try {
     const rows = stager.numbered(table, 'rowid');
     const extents = await engine.rows(`SELECT min(${rows.rowNumber}), count(*) FROM ${rows.relation}
-      GROUP BY (${keyNames.join(', ')}) HAVING count(*) > 0`);
-    const totalRows = sumOf(extents, ([, count]) => Number(count));
-    const partitions = extents.map(([first, count]) => {
-      const range = { ...rows, first: Number(first), count: Number(count) };
-      return cutEvenly(range, filesFor((expectedBytes * range.count) / totalRows, targetBytes));
-    });
-    const files = await copyRanges(stager, partitions.flat());
-    return partitions.map((ranges) => files.splice(0, ranges.length));
+      GROUP BY (${keyNames.join(', ')}) HAVING count(*) > 0 ORDER BY 1`);
+    return await use(
+      extents.map(([first, count]) => ({ ...rows, first: Number(first), count: Number(count) })),
+    );
   } finally {
     await engine.dropTable(table);
   }
-};
+}
+
+/** DuckDB cannot keep an order while it splits its output, so the sorted rows are stored first. */
+const stageSorted: FirstPass = (stager, sql) =>
+  withPartitionRanges(stager, sql, async (whole) => {
+    const { expectedBytes = 0, targetBytes } = stager.staging;
+    const totalRows = sumOf(whole, ({ count }) => count);
+    const partitions = whole.map((range) =>
+      cutEvenly(range, filesFor((expectedBytes * range.count) / totalRows, targetBytes)),
+    );
+    const files = await copyRanges(stager, partitions.flat());
+    return partitions.map((ranges) => files.splice(0, ranges.length));
+  });
+
+/** What DuckDB sets aside for each partition that it writes, however few rows that has. */
+const PARTITION_BYTES = 512 * 1024;
+const COLUMN_BYTES = 32 * 1024;
+const TURN_MEMORY_SHARE = 1 / 8;
+/** With more, DuckDB closes files early, and a partition gets several. */
+const MAX_OPEN_FILES = 100;
+
+/** For more partitions than fit in memory at once: a few at a time. */
+const stageInTurns: FirstPass = (stager, sql) =>
+  withPartitionRanges(stager, sql, async (ranges) => {
+    const { engine, columns, keyNames, staging } = stager;
+    const keys = keyNames.join(', ');
+    const bytes = PARTITION_BYTES + staging.fields.length * COLUMN_BYTES;
+    const fitting = Math.floor((engine.memoryLimitBytes * TURN_MEMORY_SHARE) / bytes);
+    const files: Staged[] = [];
+    for (const turn of packBy(ranges, Math.min(fitting, MAX_OPEN_FILES), () => 1)) {
+      const rows = { ...required(turn[0], 'range'), count: sumOf(turn, ({ count }) => count) };
+      const query = `SELECT ${columns}, ${keys} FROM ${rowsIn(rows)}`;
+      files.push(...(await stager.copy(query, `PARTITION_BY (${keys})`)));
+    }
+    return files.map((file) => [file]);
+  });
 
 async function stageWith(firstPass: FirstPass, stager: Stager, sql: string): Promise<string[]> {
   try {
@@ -68,16 +102,22 @@ async function stageWith(firstPass: FirstPass, stager: Stager, sql: string): Pro
 
 /**
  * Writes the rows of `sql` to files in the engine's scratch folder, and returns their paths. The
- * length of rows is not known beforehand, so a write that runs out of memory starts over in batches.
+ * number of partitions and the length of rows are not known beforehand, so a write that runs out of
+ * memory starts over in turns, and then in batches.
  */
 export async function stageFiles(engine: Engine, sql: string, staging: Staging): Promise<string[]> {
   const { orderBy, keys, expectedBytes = 0, targetBytes } = staging;
   const oneFile = keys.length === 0 && filesFor(expectedBytes, targetBytes) === 1;
-  const firstPass = orderBy && !oneFile ? stageSorted : stageStreamed;
-  try {
-    return await stageWith(firstPass, new Stager(engine, staging), sql);
-  } catch (error) {
-    if (!hasCode(error, 'LIMIT_EXCEEDED')) throw error;
-    return stageWith(stageInBatches, new Stager(engine, staging), sql);
+  const passes = [
+    orderBy && !oneFile ? stageSorted : stageStreamed,
+    ...(keys.length > 0 && !orderBy ? [stageInTurns] : []),
+  ];
+  for (const pass of passes) {
+    try {
+      return await stageWith(pass, new Stager(engine, staging), sql);
+    } catch (error) {
+      if (!hasCode(error, 'LIMIT_EXCEEDED')) throw error;
+    }
   }
+  return stageWith(stageInBatches, new Stager(engine, staging), sql);
 }

@@ -1,4 +1,4 @@
-import { mapParallel } from '../../../config/collections.js';
+import { mapParallel, packBy } from '../../../config/collections.js';
 import { required } from '../../../config/errors.js';
 import { requireSupported } from '../../engine/engine-types.js';
 import { fromEngineValue } from '../../engine/engine-values.js';
@@ -48,6 +48,8 @@ export interface WriteOptions {
 }
 
 const PARALLEL_UPLOADS = 8;
+/** DuckDB holds memory for each file of a query until the query ends. */
+const FILES_PER_QUERY = 250;
 
 /** Each staged file holds one partition, so its first row tells which. */
 async function partitionsOf(
@@ -60,10 +62,14 @@ async function partitionsOf(
   const index = engine.uniqueName('file');
   const aliases = fields.map((_, position) => `c${position}`).join(', ');
   const names = fields.map(({ name }) => quoteIdentifier(name)).join(', ');
-  const rows = await engine.rows(`SELECT ${keys.map(({ sql }) => sql).join(', ')} FROM (
-    SELECT file_index, * FROM ${readParquetSql(paths)} AS f(${aliases}) WHERE file_row_number = 0
-  ) AS firsts(${index}, ${names}) ORDER BY ${index}`);
-  return rows.map((row) => row.map(fromEngineValue));
+  const partitions: Partition[] = [];
+  for (const some of packBy(paths, FILES_PER_QUERY, () => 1)) {
+    const rows = await engine.rows(`SELECT ${keys.map(({ sql }) => sql).join(', ')} FROM (
+      SELECT file_index, * FROM ${readParquetSql(some)} AS f(${aliases}) WHERE file_row_number = 0
+    ) AS firsts(${index}, ${names}) ORDER BY ${index}`);
+    partitions.push(...rows.map((row) => row.map(fromEngineValue)));
+  }
+  return partitions;
 }
 
 /** The one writer. The files are durable on return, and belong to no snapshot yet. */

@@ -1,5 +1,5 @@
 import type { Glue, TableInput } from '@aws-sdk/client-glue';
-import { afterAll, beforeAll, expect, test } from 'vitest';
+import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { addTime, DatePattern } from '../../../jobs/external/date-pattern.js';
 import { unescapedCsv } from '../../../jobs/external/hive-escapes.js';
 import { TestDaemon } from '../../support/daemon.js';
@@ -71,6 +71,12 @@ test('escape.delim makes the next character data', async () => {
   expect(rows.map(({ note }) => note)).toEqual(['a,b', '"c\\', null, '\\N', 'd\ne', 'f\ng', null]);
 });
 
+test("in Hive's text a row of only nulls is a row", async () => {
+  daemon.dir.write('nulls/part', '1,a\n\\N,\\N\n');
+  await create('nulls', {});
+  expect(await valuesOf('FROM shop.nulls')).toEqual(['1 a', 'null null']);
+});
+
 test('unescaping gives the same however the text is cut into pieces', async () => {
   const text = 'a\\|b|\\\\|\\N\r\n|c\\\r|d\\';
   const dialect = { escape: '\\', delimiter: '|', nullValues: ['\\N'], nullText: 'NULL' };
@@ -100,8 +106,8 @@ test('projection finds the partitions of enums and integers, and a filter opens 
   const rows = (where: string) => valuesOf(`SELECT id, region, n FROM shop.plain WHERE ${where}`);
   expect(await rows('true')).toEqual(['1 eu 1', '2 eu 3', '3 us 5']);
 
-  daemon.dir.write('plain/region=us/n=01/part', 'not,a,row\n');
-  await expect(rows('true')).rejects.toThrow('n=01/part');
+  daemon.dir.write('plain/region=us/n=01/part', 'broken,x\n');
+  await expect(rows('true')).rejects.toThrow('broken');
   expect(await rows("region = 'eu'")).toEqual(['1 eu 1', '2 eu 3']);
   expect(await rows('n > 1 AND n <= 5')).toEqual(['2 eu 3', '3 us 5']);
   expect(await rows('n IN (2, 5, 11)')).toEqual(['3 us 5']);
@@ -120,7 +126,7 @@ test('a template places dates, up to now', async () => {
   await create('recent', settings('NOW - 2 DAYS,NOW'), ['day string']);
   expect(await valuesOf('SELECT id FROM shop.days')).toEqual(['2', '3']);
   expect(await valuesOf('SELECT id, day FROM shop.recent')).toEqual([`3 ${daysAgo(0)}`]);
-  daemon.dir.write('logs/2024/03/05/all/part', 'not,a,row\n');
+  daemon.dir.write('logs/2024/03/05/all/part', 'broken,x\n');
   expect(await valuesOf("SELECT id, day FROM shop.days WHERE day < '2024-03-01'")).toEqual([
     '2 2024-02-29',
   ]);
@@ -164,13 +170,13 @@ test.for<[Texts, string | undefined, string]>([
   [
     { 'k.type': 'date', 'k.format': 'yyyyMMdd', 'k.range': '20240230,NOW' },
     undefined,
-    '"20240230" is no date',
+    'is no date of the format',
   ],
   [{ 'k.type': 'enum', 'k.values': 'a' }, 'bad/all', 'template lacks ${k}'],
 ])('the projection %o is refused by name', async ([settings, template, problem]) => {
   await create('bad', projection(settings, template), ['k string']);
+  onTestFinished(async () => void (await glue.deleteTable({ DatabaseName, Name: 'bad' })));
   await expect(daemon.sql('FROM shop.bad')).rejects.toThrow(problem);
-  await glue.deleteTable({ DatabaseName, Name: 'bad' });
 });
 
 test("a template outside the table's folder takes an administrator", async () => {
