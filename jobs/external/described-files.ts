@@ -3,7 +3,13 @@ import { tableNameText } from '../../catalog/format/table-name.js';
 import type { Storage } from '../../catalog/storage/storage.js';
 import type { ExternalFiles, ExternalTable } from '../../catalog/table/external-table.js';
 import { tableFormatError } from '../formats/table-folders.js';
-import { escapeOf, isHiveText, isProjected, parametersOf, tableFormatOf } from './hive-parameters.js';
+import {
+  escapeOf,
+  isHiveText,
+  isProjected,
+  parametersOf,
+  tableFormatOf,
+} from './hive-parameters.js';
 import { projectPartitions } from './partition-projection.js';
 
 /**

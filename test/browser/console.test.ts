@@ -112,7 +112,7 @@ test('a CSV is uploaded, queried with completion, and downloaded', async () => {
     press('Download', dialog()),
   ]);
   expect(await readFile(await download.path(), 'utf8')).toBe(
-    'id,name\n1,Ann\n2,Bo\n9007199254740993,Cy\n',
+    '\uFEFFid,name\n1,Ann\n2,Bo\n9007199254740993,Cy\n',
   );
   for (const key of ['Control+a', 'Backspace'])
     await page.getByRole('textbox', { name: 'Query' }).press(key);

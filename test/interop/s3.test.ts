@@ -4,8 +4,10 @@ import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { openStorage } from '../../catalog/storage/open-storage.js';
 import { s3Client } from '../../catalog/storage/s3-client.js';
 import { copyInParts } from '../../catalog/storage/s3-copy.js';
+import { findFiles } from '../../jobs/connectors/find-files.js';
 import type { RunJson } from '../../src/runs/run-records.js';
 import { TestDaemon } from '../support/daemon.js';
+import { glueOf } from '../support/glue.js';
 import { until } from '../support/processes.js';
 import { filesUnder } from '../support/scratch.js';
 import { storageContract } from '../support/storage-contract.js';
@@ -119,6 +121,45 @@ test('a file target on S3 shows committed rows once, wherever a run is killed', 
     ids: ['1', '2'],
     hasHidden: false,
   });
+});
+
+test('on S3, projection finds its partitions, and a Delta folder is refused from within', async () => {
+  for (const n of [3, 150]) s3.dir.write(`lake/warehouse/projected/n=${n}/a.json`, `{"id": ${n}}`);
+  const glue = glueOf(daemon);
+  await glue.createDatabase({ DatabaseInput: { Name: 'raw' } });
+  await glue.createTable({
+    DatabaseName: 'raw',
+    TableInput: {
+      Name: 'projected',
+      Parameters: {
+        classification: 'json',
+        'projection.enabled': 'true',
+        'projection.n.type': 'integer',
+        'projection.n.range': '1,500',
+      },
+      PartitionKeys: [{ Name: 'n', Type: 'int' }],
+      StorageDescriptor: {
+        Location: 's3://lake/warehouse/projected',
+        Columns: [{ Name: 'id', Type: 'int' }],
+      },
+    },
+  });
+  expect(await daemon.sql('SELECT n FROM raw.projected ORDER BY n')).toEqual([
+    { n: 3 },
+    { n: 150 },
+  ]);
+  expect(await daemon.sql('SELECT id FROM raw.projected WHERE n = 3')).toEqual([{ id: 3 }]);
+
+  s3.dir.write('lake/warehouse/projected/_delta_log/0.json', '{}');
+  const refusal = 'projected: it is a Delta Lake table';
+  await expect(daemon.sql('FROM raw.projected')).rejects.toThrow(refusal);
+  const storage = openStorage({
+    allowedLocations: ['s3://lake/warehouse'],
+    cacheDir: daemon.dir.at('cache'),
+    s3: { endpoint: s3.url },
+  });
+  for (const path of ['projected', 'projected/n=3', 'proj*/*/*.json'])
+    await expect(findFiles(storage, [`s3://lake/warehouse/${path}`])).rejects.toThrow(refusal);
 });
 
 test('an object is copied in parts', async () => {

@@ -9,6 +9,7 @@ import { sumOf } from '../../config/collections.js';
 import { optimize } from '../../optimizers/optimize.js';
 import type { OptimizerOptions } from '../../optimizers/option-list.js';
 import { dataFiles, onlyFile, StoredParquet } from '../support/parquet-files.js';
+import { SCALE } from '../support/random.js';
 import { coded, idRows, range, T, TestWarehouse } from '../support/warehouse.js';
 
 type Options = OptimizerOptions<'compaction'>;
@@ -75,6 +76,26 @@ test('files that compress worse together than apart still become one', async () 
   const bytes = sumOf(await dataFiles(warehouse), (file) => file.sizeBytes);
   await warehouse.optimize('compaction', { targetFileSize: String(bytes) });
   expect(await dataFiles(warehouse)).toMatchObject([{ recordCount: 98_000 }]);
+});
+
+test('a load into more partitions than fit in memory gives each one file', async () => {
+  const warehouse = await TestWarehouse.with('id int, p int', { partitionBy: ['p'] });
+  const [partitions, memoryLimitBytes] = SCALE > 1 ? [5000, 2 ** 29] : [1000, 2 ** 27];
+  const { metadata } = await warehouse.load();
+  const rows = idRows(0, partitions * 20, `id % ${partitions} AS p`);
+  const written = await Engine.with(
+    { ...warehouse.engineOptions, memoryLimitBytes },
+    undefined,
+    (engine) => writeDataFiles({ storage: warehouse.storage, engine }, metadata, rows),
+  );
+  const found = written.map(
+    ({ partition, recordCount }) => [Number(partition[0]), recordCount] as const,
+  );
+  expect(found.sort(([a], [b]) => a - b)).toEqual(range(0, partitions).map((p) => [p, 20]));
+  await warehouse.commit(appendFiles(written));
+  expect(await warehouse.ids(`${T} WHERE p = 777`)).toEqual(
+    range(0, 20).map((n) => 777 + n * partitions),
+  );
 });
 
 test('a load of long rows is partitioned and sorted within the memory limit', async () => {
