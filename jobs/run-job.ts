@@ -61,6 +61,7 @@ export async function runJob(
   });
   try {
     await session.recover();
+    context.signal.throwIfAborted();
     // A script need not heed the signal for its files to be cleaned up.
     const result = await Promise.race([
       run(jobFor(session, identity)),

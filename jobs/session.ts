@@ -131,8 +131,9 @@ export class Session {
         throw error;
       }
       bookmarks.settle({ committed: true });
+      files.markCommitted();
       await connections.batches.commit();
-      await files.afterCommit();
+      await files.exports.finish();
       await this.purges.afterCommit();
       // One more commit records that the batch has been written, and completes the run.
       if (last && hasBatch) await commit();

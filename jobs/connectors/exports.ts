@@ -40,18 +40,23 @@ async function remainingMoves(storage: Storage, { moves }: Export): Promise<Expo
 }
 
 export class Exports {
-  /** Set if finishing it failed. */
-  private unfinished?: Export;
+  private unfinished?: { readonly files: Export; isResumed: boolean };
 
   constructor(
     private readonly storage: Storage,
     private readonly host: JobHost,
   ) {}
 
-  /** Shows the files of a committed export, and then deletes those that they replace. */
-  async finish(files: Export, { isResumed = false } = {}): Promise<void> {
-    const { storage, host } = this;
-    this.unfinished = files;
+  markCommitted(files: Export, { isResumed = false } = {}): void {
+    this.unfinished = { files, isResumed };
+  }
+
+  /** Shows the files of the committed export, if any, and then deletes those that they replace. */
+  async finish(): Promise<void> {
+    const { storage, host, unfinished } = this;
+    if (!unfinished) return;
+    const { files, isResumed } = unfinished;
+    unfinished.isResumed = true;
     try {
       const [failure] = await storage.move(
         isResumed ? await remainingMoves(storage, files) : files.moves,
@@ -68,11 +73,6 @@ export class Exports {
     this.unfinished = undefined;
   }
 
-  /** A script may catch a failure to finish. Its next overwrite must still see every committed file. */
-  async finishEarlier(): Promise<void> {
-    if (this.unfinished) await this.finish(this.unfinished, { isResumed: true });
-  }
-
   /** Deletes the files of an export that can no longer commit. */
   async undo({ id, moves }: Export): Promise<void> {
     await deleteAll(
@@ -87,7 +87,8 @@ export class Exports {
     for (const left of await this.host.abandonedExports()) {
       const files = `${counted(left.moves.length, 'file')} of the run ${left.runId}`;
       if (left.isCommitted) {
-        await this.finish(left, { isResumed: true });
+        this.markCommitted(left, { isResumed: true });
+        await this.finish();
         note(`Finished the export of ${files}, which had committed`);
         continue;
       }

@@ -91,7 +91,8 @@ export class FileTargets {
   ): Promise<WriteFilesResult> {
     const { engine } = this.context;
     const [location, ending] = [await this.folderAt(path), endingFor(options)];
-    await this.exports.finishEarlier();
+    // A script may have caught a failure to finish, and an overwrite must see every committed file.
+    await this.exports.finish();
     const files: (Staged & { rows: number; bytes: number })[] = [];
     await this.eachPart(rows, options.partitionBy, async (sql, folders) => {
       const scratch = engine.scratchPath('output');
@@ -159,9 +160,10 @@ export class FileTargets {
     );
   }
 
-  async afterCommit(): Promise<void> {
+  /** As soon as the commit has landed, so that no later failure deletes its files. */
+  markCommitted(): void {
     const stored = this.takeStored();
-    if (stored) await this.exports.finish(stored);
+    if (stored) this.exports.markCommitted(stored);
   }
 
   /** What may have committed, or cannot be deleted now, is left to the job's next run. */
