@@ -150,3 +150,32 @@ test('a crawl and a query of its table fail if a file changes under them', async
   warehouse.dir.write('lake/t/a.csv', 'id,amount\n1,5000\n');
   await expect(crawled(warehouse)).rejects.toMatchObject(CHANGED);
 });
+
+test('a stream fails on a file of its batch that changes, and reads a lookup file anew in each', async () => {
+  const { warehouse, path, swap } = await swappable();
+  const options = {
+    format: 'csv',
+    bookmark: 'in',
+    maxFiles: 1,
+    minAge: '0s',
+    stopWhenCaughtUp: true,
+  } as const;
+  const racing = warehouse.job((job) =>
+    job.stream.files(path, options).forEachBatch(async (batch) => {
+      await batch.count();
+      swap();
+      await batch.writeTo(T);
+    }),
+  );
+  await expect(racing).rejects.toMatchObject(CHANGED);
+
+  for (const name of ['1', '2']) warehouse.dir.write(`ticks/${name}.csv`, 'n\n1\n');
+  await warehouse.job((job) => {
+    const lookup = job.read.csv(path);
+    return job.stream.files(warehouse.dir.at('ticks'), options).forEachBatch(async () => {
+      await lookup.writeTo(T);
+      warehouse.dir.write('lake/t/a.csv', 'id,amount\n2,60\n');
+    });
+  });
+  expect(await warehouse.ids()).toEqual([1, 2]);
+});
