@@ -25,7 +25,7 @@ const socketTo = (host: string, port: number) =>
   Object.assign(connectSocket({ host, port, noDelay: true, keepAlive: true }), { _host: host });
 
 async function connect(
-  { path, user, password }: ConnectionSettings,
+  { path, user, password, options }: ConnectionSettings,
   { host = 'localhost', port = 3306 }: Host,
   tls?: Tls,
 ): Promise<SqlSession> {
@@ -37,6 +37,8 @@ async function connect(
     user,
     password,
     ssl: tls && { ...tls.options, verifyIdentity: tls.checksName },
+    // MySQL 8 takes a password only over TLS, or under its public key.
+    allowPublicKeyRetrieval: options.allowPublicKeyRetrieval?.toLowerCase() === 'true',
     charset: 'utf8mb4',
     connectTimeout: CONNECT_MS,
     rowsAsArray: true,

@@ -8,7 +8,7 @@ import pg from 'pg';
 import { acceptsOn, end, freePort, startServer, succeed } from '../../support/processes.js';
 import { Scratch } from '../../support/scratch.js';
 import { certify } from './certificates.js';
-import { MONGOD } from './install.js';
+import { MONGOD, MYSQLD } from './install.js';
 
 /** With characters that a url must escape. */
 export const PASSWORD = 'p@ss/w0rd %x';
@@ -147,15 +147,39 @@ export async function startPostgresql() {
   };
 }
 
-export async function startMariadb(): Promise<Database> {
+/** How one of MySQL's family is set up and started. */
+interface Flavor {
+  readonly install: readonly [string, ...string[]];
+  readonly server: readonly [string, ...string[]];
+}
+
+export const startMariadb = () =>
+  startFlavor({
+    install: ['mariadb-install-db', '--skip-test-db'],
+    server: ['/usr/sbin/mariadbd', '--sql-mode=EMPTY_STRING_IS_NULL'],
+  });
+
+/** Its urls allow a password without TLS. */
+export async function startMysql(): Promise<Database> {
+  const db = await startFlavor({
+    install: [MYSQLD, '--initialize-insecure'],
+    server: [MYSQLD, '--sql-mode=', '--mysqlx=OFF', '--skip-log-bin'],
+  });
+  return { ...db, url: (password) => `${db.url(password)}&allowPublicKeyRetrieval=true` };
+}
+
+async function startFlavor(flavor: Flavor): Promise<Database> {
+  const [installer, ...installFlags] = flavor.install;
+  const [program, ...ownFlags] = flavor.server;
   const [dir, port] = [new Scratch(), await freePort()];
   const common = [
     '--no-defaults',
     `--user=${userInfo().username}`,
     `--datadir=${dir.at('data')}`,
     '--skip-name-resolve',
+    '--innodb-flush-log-at-trx-commit=0',
   ];
-  await succeed('mariadb-install-db', [...common, '--skip-test-db']);
+  await succeed(installer, [...common, ...installFlags]);
   const init = dir.write(
     'init.sql',
     `CREATE DATABASE firn CHARACTER SET utf8mb4;\nCREATE USER firn@'127.0.0.1' IDENTIFIED BY '${PASSWORD}';\nGRANT ALL ON *.* TO firn@'127.0.0.1';\n`,
@@ -167,6 +191,7 @@ export async function startMariadb(): Promise<Database> {
       user: 'firn',
       password: PASSWORD,
       database: 'firn',
+      allowPublicKeyRetrieval: true,
       multipleStatements: true,
       rowsAsArray: true,
       typeCast: (field) => field.string('utf8'),
@@ -177,7 +202,6 @@ export async function startMariadb(): Promise<Database> {
   // Defaults under which a careless client shifts times and has values cut.
   const settings = [
     '--default-time-zone=-03:30',
-    '--sql-mode=EMPTY_STRING_IS_NULL',
     '--transaction-isolation=READ-COMMITTED',
   ];
   const tls = await certify(dir);
@@ -191,7 +215,7 @@ export async function startMariadb(): Promise<Database> {
     `--ssl-key=${tls.key}`,
     ...settings,
   ];
-  const server = await startServer('/usr/sbin/mariadbd', flags, () => sql('SELECT 1'));
+  const server = await startServer(program, [...flags, ...ownFlags], () => sql('SELECT 1'));
   return {
     port,
     sql,

@@ -15,6 +15,7 @@ export const SPARK_JARS = join(CACHE, 'jars', '*');
 export const KIT_JARS = join(CACHE, 'kit', '*');
 export const KAFKA_JARS = join(CACHE, 'kafka', '*');
 export const MONGOD = join(CACHE, 'mongodb', 'bin', 'mongod');
+export const MYSQLD = join(CACHE, 'mysql', 'bin', 'mysqld');
 export const VERSITYGW = join(CACHE, 'bin', 'versitygw');
 
 const ICEBERG = '1.12.0';
@@ -62,23 +63,17 @@ export default async function installPeers(): Promise<void> {
     await classpath('iceberg-kit', 'kit');
     await classpath('kafka', 'kafka');
   };
+  // The same, for micromamba's cache.
+  const conda = async () => {
+    for (const [name, wanted] of Object.entries({ mongodb: 'mongodb=8.0.23', mysql: 'mysql-server=8.4.2' })) {
+      const flags = ['-y', '-q', '--override-channels', '-c', 'conda-forge'];
+      await step(name, [['micromamba', 'create', ...flags, '-p', join(CACHE, name), wanted]]);
+    }
+  };
   await Promise.all([
     step('python', python, readFileSync(requirements, 'utf8')),
     java(),
-    step('mongodb', [
-      [
-        'micromamba',
-        'create',
-        '-y',
-        '-q',
-        '-p',
-        join(CACHE, 'mongodb'),
-        '--override-channels',
-        '-c',
-        'conda-forge',
-        'mongodb=8.0.23',
-      ],
-    ]),
+    conda(),
     step('versitygw', [['go', 'install', 'github.com/versity/versitygw/cmd/versitygw@v1.8.0']]),
   ]);
 }
