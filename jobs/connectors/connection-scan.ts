@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { ALWAYS, type Predicate } from '../../catalog/format/predicate.js';
 import type { Field } from '../../catalog/format/types.js';
-import { FirnError } from '../../config/errors.js';
+import { FirnError, hasCode } from '../../config/errors.js';
 import { KeyedLock } from '../../config/keyed-lock.js';
 import { blaming } from '../frame/blame.js';
 import type { Leaf, Opened } from '../frame/fragments.js';
@@ -12,6 +12,8 @@ import type { ReadResult, Selection } from './connections/connector.js';
 
 /** A source that is used in this many ways is better read whole. */
 const MAX_SELECTIONS = 3;
+
+const REMEDY = 'set pushDown to false to read all rows at once';
 
 type Fetch = (parts: ReadResult['parts']) => Promise<{ rows: Rows; count: number; bytes: number }>;
 
@@ -59,7 +61,7 @@ export class ConnectionScan implements Leaf {
     if (!heldReads.has(connection))
       throw new FirnError(
         'CONNECTION_FAILED',
-        `Cannot read more of ${connection.name}: its snapshot has ended; set pushDown to false to read all rows at once`,
+        `Cannot read more of ${connection.name}: its snapshot has ended; ${REMEDY}`,
       );
     const { parts, isWhole } = this.select(
       this.fetched.length < MAX_SELECTIONS ? wanted : undefined,
@@ -68,7 +70,11 @@ export class ConnectionScan implements Leaf {
       .guard(() => this.fetch(parts))
       .catch(async (error: unknown) => {
         await heldReads.release(connection);
-        throw error;
+        if (!hasCode(error, 'CONNECTION_FAILED')) throw error;
+        throw new FirnError(
+          error.code,
+          `${error.problem}. If the server ends idle transactions, ${REMEDY}`,
+        );
       });
     const opened = { sql: await stage.using(`FROM ${rows.from}`, (sql) => Promise.resolve(sql)) };
     log.setBytes(stage.relation, bytes);

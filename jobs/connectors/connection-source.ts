@@ -61,11 +61,23 @@ type Options = z.output<typeof options>;
 /** A source that is built again, after a batch of a stream, must not move its bookmark twice. */
 const bookmarked = new WeakSet<Relation>();
 
-/** Whether the columns' types, and the count of bad records, are the same whichever rows are fetched. */
-function canSelect({ relation }: Stage, { columns }: ReadResult, given: Options): boolean {
+/** Words by which a user's SQL may give other rows when it runs again, even on the same snapshot. */
+const MAY_VARY =
+  /rand|uuid|clock|timeofday|sysdate|getdate|\b(now|cur(date|time)|(current|utc|unix)_(date|time)\w*|localtime\w*|limit|top|fetch|tablesample|over|distinct\s+on)\b/i;
+
+/** Whether the rows, the columns' types, and the count of bad records, are the same however they are fetched. */
+function canSelect(
+  { relation }: Stage,
+  url: string,
+  { columns }: ReadResult,
+  given: Options,
+): boolean {
   const declared = declaredFields(given.types);
   const isSized = columns?.every(({ name, type }) => type !== 'decimal' || named(declared, name));
-  return given.pushDown && isSized === true && !tolerates(relation);
+  const mayVary = [given.query, given.where].some(
+    (sql) => sql && MAY_VARY.test(textFor(url, sql) ?? ''),
+  );
+  return given.pushDown && !mayVary && isSized === true && !tolerates(relation);
 }
 
 async function rowsOf(stage: Stage, connection: Connection, given: Options): Promise<Rows> {
@@ -102,7 +114,7 @@ async function rowsOf(stage: Stage, connection: Connection, given: Options): Pro
     return { ...records, rows: await withDeclaredTypes(stage, leaf, records.fields) };
   };
 
-  const select = canSelect(stage, result, given) && result.select?.bind(result);
+  const select = canSelect(stage, connection.url, result, given) && result.select?.bind(result);
   const isHeld = select && context.heldReads.hold(connection, partitions);
   const { rows, count, bytes } = await fetch(isHeld ? [] : result.parts);
   if (result.position !== undefined) bookmark?.set(POSITION_KEY, result.position);

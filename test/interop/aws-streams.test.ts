@@ -1,3 +1,4 @@
+import { json } from 'node:stream/consumers';
 import { Kinesis } from '@aws-sdk/client-kinesis';
 import { S3 } from '@aws-sdk/client-s3';
 import { SQS } from '@aws-sdk/client-sqs';
@@ -7,6 +8,7 @@ import type { StreamOptions } from '../../src/index.js';
 import { TestDaemon } from '../support/daemon.js';
 import { AWS_ENV } from '../support/processes.js';
 import { connectedTo } from '../support/connections.js';
+import { serve } from '../support/servers.js';
 import { tcpProxy } from '../support/tcp-proxy.js';
 import { idRows, range, T, TestWarehouse } from '../support/warehouse.js';
 import { type PeerServer, startAwsServer } from './peers/servers.js';
@@ -120,6 +122,63 @@ test("`latest` goes by Kinesis's clock when the worker's is ahead, and a later s
   await drainOf(warehouse, { topic: 'timed', bookmark: 'future', startingPosition: '2100-01-01' });
   expect(await warehouse.ids()).toEqual([2, 3]);
 });
+
+interface Batch {
+  Records?: unknown[];
+  RequestItems?: { throttled: unknown[] };
+}
+
+/** Throttles the first call of each operation on records, and hands back half of each larger batch. */
+function throttlingProxy() {
+  const throttled = new Set<string>();
+  return serve((request, reply) => {
+    const answer = async () => {
+      const {
+        'x-amz-target': target = '',
+        authorization = '',
+        'content-type': type = '',
+      } = request.headers as Record<string, string>;
+      const body = (await json(request)) as Batch;
+      if (/Records|Iterator|Scan|BatchWrite/.test(target) && !throttled.has(target)) {
+        throttled.add(target);
+        return reply.writeHead(400).end('{"__type":"ProvisionedThroughputExceededException"}');
+      }
+      const items = body.Records ?? body.RequestItems?.throttled ?? [];
+      const refused = items.splice(Math.ceil(items.length / 2));
+      const headers = { 'x-amz-target': target, authorization, 'content-type': type };
+      const passed = await fetch(server.url, {
+        method: 'POST',
+        headers,
+        body: JSON.stringify(body),
+      });
+      const result = JSON.parse((await passed.text()) || '{}') as Batch;
+      if (body.Records)
+        result.Records?.push(
+          ...refused.map(() => ({ ErrorCode: 'ProvisionedThroughputExceededException' })),
+        );
+      const unprocessed = body.RequestItems && { UnprocessedItems: { throttled: refused } };
+      return reply.writeHead(passed.status).end(JSON.stringify({ ...result, ...unprocessed }));
+    };
+    void answer();
+  });
+}
+
+test.for(['kinesis', 'dynamodb'])(
+  '%s gets and gives each row once while it throttles',
+  async (scheme) => {
+    const proxy = await throttlingProxy();
+    onTestFinished(proxy.close);
+    const { warehouse, send, load } = await connectedTo(
+      kinesisUrl(proxy.url).replace('kinesis', scheme),
+    );
+    const table = 'throttled';
+    if (scheme === 'kinesis')
+      await new Kinesis(config()).createStream({ StreamName: table, ShardCount: 1 });
+    await send(idRows(0, 60), { table, key: ['id'] });
+    await (scheme === 'kinesis' ? drainOf(warehouse, { topic: table }) : load({ table }));
+    expect(await warehouse.ids()).toEqual(range(0, 60));
+  },
+);
 
 test("a job finds the keys of a connection that has none in the SDK's chain, and only then sees them", async () => {
   const daemon = await TestDaemon.start();

@@ -104,13 +104,20 @@ test('through PgBouncer, over TLS, no setting reaches another client and every v
   await expect(read({ table: 't' }, byName(url))).rejects.toMatchObject(WRONG_NAME);
 });
 
-test("MariaDB's defaults cut no result short, and change no id of 0", async () => {
+test("MariaDB's limits cut no result short and refuse no write, and an id of 0 stays", async () => {
   await mariadb.sql('CREATE TABLE counted (id int AUTO_INCREMENT PRIMARY KEY, name text)');
-  await mariadb.sql('SET GLOBAL sql_select_limit = 2');
-  onTestFinished(async () => void (await mariadb.sql('SET GLOBAL sql_select_limit = DEFAULT')));
+  await mariadb.sql('SET GLOBAL sql_select_limit = 2, GLOBAL max_allowed_packet = 32768');
+  onTestFinished(
+    async () =>
+      void (await mariadb.sql(
+        'SET GLOBAL sql_select_limit = DEFAULT, GLOBAL max_allowed_packet = DEFAULT',
+      )),
+  );
   const { send, read } = await connectedTo(mariadb.url());
-  await send(idRows(0, 3, "'' AS name"), { table: 'counted' });
-  expect(await read({ table: 'counted' })).toEqual(range(0, 3).map((id) => [id, '']));
+  await send(idRows(0, 200, "repeat('語', id) AS name"), { table: 'counted' });
+  expect(await read({ table: 'counted' })).toEqual(
+    range(0, 200).map((id) => [id, '語'.repeat(id)]),
+  );
 });
 
 test('Redshift is sent only statements and types that it has', async () => {

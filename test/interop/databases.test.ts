@@ -5,7 +5,7 @@ import { TestDaemon } from '../support/daemon.js';
 import { typesOf } from '../support/frames.js';
 import { freePort } from '../support/processes.js';
 import { coded, idRows, range, T } from '../support/warehouse.js';
-import { type Database, startMariadb, startPostgresql } from './peers/databases.js';
+import { type Database, startMariadb, startMysql, startPostgresql } from './peers/databases.js';
 
 const HARD_VALUES = String.raw`SELECT 9007199254740993 AS id, -2147483648 AS i, true AS b, 16777215.0::FLOAT AS f, 0.1::DOUBLE + 0.2 AS d,
   '-1234567890123456789012345678.0123456789'::DECIMAL(38, 10) AS n, DATE '1001-02-03' AS day, TIME '23:59:59.999999' AS clock,
@@ -55,7 +55,9 @@ const SERVERS = {
   },
 };
 
-describe.each(Object.entries(SERVERS))('%s', (_, server) => {
+const MySQL = { ...SERVERS.MariaDB, start: startMysql };
+
+describe.each(Object.entries({ ...SERVERS, MySQL }))('%s', (_, server) => {
   let db: Database;
   beforeAll(async () => void (db = await server.start()));
   afterAll(() => db.close());
@@ -242,6 +244,19 @@ describe.each(Object.entries(SERVERS))('%s', (_, server) => {
       code: 'BOOKMARK_MISMATCH',
     });
   });
+
+  if (server === MySQL)
+    return void test('a first password needs TLS, or leave to fetch the public key', async () => {
+      const { read } = await connected();
+      const url = db.url().replace('&allowPublicKeyRetrieval=true', '');
+      const one = { query: 'SELECT 1 AS n' };
+      // The server forgets the passwords that it has seen.
+      await db.sql('FLUSH PRIVILEGES');
+      await expect(read(one, url)).rejects.toThrow('allowPublicKeyRetrieval');
+      expect(await read(one, `${url}&sslMode=VERIFY_IDENTITY&sslrootcert=${db.authority}`)).toEqual(
+        [[1n]],
+      );
+    });
 
   test('the blueprint database-ingest follows changed rows', async ({ onTestFinished }) => {
     const daemon = await TestDaemon.start();

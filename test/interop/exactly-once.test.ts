@@ -83,18 +83,18 @@ describe.each(['PostgreSQL', 'MariaDB'] as const)('%s', (name) => {
     await expect(
       warehouse.job(async (job) => {
         const rows = job.read.table('ns.source', { bookmark: 'b' });
-        await rows.writeConnection('db', { table: 'stored', exactlyOnce: true });
+        await rows.writeConnection('db', { table: 'replayed', exactlyOnce: true });
         await job
           .sql("SELECT 1 AS id, 'last row' AS s")
           .writeConnection('db', { table: 'notes', mode: 'overwrite' });
       }),
     ).rejects.toThrow('The target keeps a copy');
     warehouse.connections.set('db', db.url());
-    for (let runs = 0; runs < 2; runs++) await warehouse.job(copyTo('stored'));
+    for (let runs = 0; runs < 2; runs++) await warehouse.job(copyTo('replayed'));
     await send(values, { table: 'direct' });
     const all = (table: string) => read({ query: `SELECT * FROM ${table} ORDER BY id` }, db.url());
-    expect(await all('stored')).toHaveLength(3000);
-    expect(await all('stored')).toEqual(await all('direct'));
+    expect(await all('replayed')).toHaveLength(3000);
+    expect(await all('replayed')).toEqual(await all('direct'));
     expect(await idsIn(db, 'notes')).toEqual([1]);
   });
 

@@ -170,6 +170,16 @@ test('TLS checks the name and sends it, and a password goes by PLAIN or SCRAM', 
   );
 });
 
+test('a write keeps within what its topic takes at once', async () => {
+  const { warehouse, drain } = await connected();
+  await kafka.ask('limit', 'narrow', 5000);
+  await warehouse.job((job) =>
+    job.sql('FROM range(3000) t(id)').writeConnection('kafka', { table: 'narrow' }),
+  );
+  await drain({ topic: 'narrow' });
+  expect(await warehouse.ids()).toEqual(range(0, 3000));
+});
+
 test("a compacted topic's tombstones are skipped, or kept with their keys", async () => {
   const { warehouse, drain } = await connected();
   const topic = 'compacted';

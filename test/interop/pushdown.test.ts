@@ -2,10 +2,11 @@ import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import type { Frame, ReadConnectionOptions, Row } from '../../src/index.js';
 import { connectedTo } from '../support/connections.js';
 import { crawled } from '../support/crawls.js';
-import { idRows, range, T, type TestWarehouse } from '../support/warehouse.js';
+import { coded, idRows, range, T, type TestWarehouse } from '../support/warehouse.js';
 import { type Database, startMariadb, startPostgresql } from './peers/databases.js';
 
-/** Each has a collation, and types, that compare unlike Firn. Its time zone is not UTC. */
+/** Each has a collation, and types, that compare unlike Firn. Its time zone is not UTC.
+ * `sessionsSql` gives, for each of Firn's sessions, the statement that ends it. */
 const SERVERS = {
   PostgreSQL: {
     start: startPostgresql,
@@ -23,7 +24,9 @@ const SERVERS = {
       "e < 'b'",
       "d = 'NaN'",
     ],
-    sessionsSql: "SELECT count(*) FROM pg_stat_activity WHERE application_name = 'firn'",
+    randomSql: 'random()',
+    sessionsSql:
+      "SELECT 'SELECT pg_terminate_backend(' || pid || ')' FROM pg_stat_activity WHERE application_name = 'firn'",
   },
   MariaDB: {
     start: startMariadb,
@@ -42,7 +45,9 @@ const SERVERS = {
       "e = '1'",
     ],
     others: [],
-    sessionsSql: "SELECT count(*) - 1 FROM information_schema.processlist WHERE user = 'firn'",
+    randomSql: 'rand()',
+    sessionsSql:
+      "SELECT concat('KILL ', id) FROM information_schema.processlist WHERE user = 'firn' AND id <> connection_id()",
   },
 };
 
@@ -194,9 +199,29 @@ describe.each(Object.entries(SERVERS))('%s', (_, server) => {
         expect(
           await job.read.connection('db', { table: 'moving' }).filter(`id < ${id}`).count(),
         ).toBe(Math.min(id, 6));
-      await expect.poll(() => db.sql(server.sessionsSql)).toEqual([['4']]);
+      await expect.poll(() => db.sql(server.sessionsSql)).toHaveLength(4);
     });
     expect(seen.map(({ id }) => Number(id))).toEqual(range(0, 6));
-    await expect.poll(() => db.sql(server.sessionsSql)).toEqual([['0']]);
+    await expect.poll(() => db.sql(server.sessionsSql)).toEqual([]);
+
+    await warehouse.job(async (job) => {
+      const frame = job.read.connection('db', {
+        query: `SELECT id, ${server.randomSql} AS r FROM moving`,
+      });
+      const [first] = await frame.filter('id = 0').collect();
+      expect(await frame.collect()).toContainEqual(first);
+    });
+  });
+
+  test('a frame whose snapshot has been lost fails, and gives no other rows', async () => {
+    const { warehouse, send } = await connectedTo(db.url());
+    await send(idRows(0, 6), { table: 'lost' });
+    const run = warehouse.job(async (job) => {
+      const frame = job.read.connection('db', { table: 'lost' });
+      await frame.filter('id = 0').count();
+      for (const [end] of await db.sql(server.sessionsSql)) await db.sql(String(end));
+      await frame.writeTo(T);
+    });
+    await expect(run).rejects.toMatchObject(coded('CONNECTION_FAILED', 'set pushDown to false'));
   });
 });

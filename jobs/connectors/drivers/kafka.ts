@@ -13,7 +13,8 @@ import { recordKeyOf, recordValueOf, requireAppend } from './stream-writes.js';
 import { CONNECT_MS, requiredTlsOf } from './tls.js';
 
 /** A broker takes a megabyte at once by default. */
-const SEND_BYTES = 800_000;
+const DEFAULT_BATCH_BYTES = 1_000_000;
+const BATCH_OVERHEAD = 100;
 const RECORD_OVERHEAD = 24;
 
 const MECHANISMS = ['PLAIN', 'SCRAM-SHA-256', 'SCRAM-SHA-512'];
@@ -65,7 +66,19 @@ type Send = (
   messages: kafka.MessageToProduce<Buffer, Buffer, Buffer, Buffer>[],
 ) => Promise<unknown>;
 
-async function write(send: Send, request: WriteRequest): Promise<void> {
+/** The most that the topic takes at once. A user may have the right to write it, and none to ask. */
+async function batchBytesOf(admin: kafka.Admin, topic: string): Promise<number> {
+  const resource = {
+    resourceType: kafka.ConfigResourceTypes.TOPIC,
+    resourceName: topic,
+    configurationKeys: ['max.message.bytes'],
+  };
+  const [found] = await admin.describeConfigs({ resources: [resource] }).catch(() => []);
+  const limit = Number(found?.configs[0]?.value ?? Infinity);
+  return Math.min(limit, DEFAULT_BATCH_BYTES) - BATCH_OVERHEAD;
+}
+
+async function write(send: Send, request: WriteRequest, batchBytes: number): Promise<void> {
   const { table: topic, key } = request;
   for await (const batch of request.batches) {
     const all = batch.map((row) => {
@@ -78,7 +91,7 @@ async function write(send: Send, request: WriteRequest): Promise<void> {
     });
     const bytesOf = (message: (typeof all)[number]) =>
       message.value.length + (message.key?.length ?? 0) + RECORD_OVERHEAD;
-    for (const messages of packBy(all, SEND_BYTES, bytesOf)) await send(messages);
+    for (const messages of packBy(all, batchBytes, bytesOf)) await send(messages);
   }
 }
 
@@ -113,7 +126,7 @@ export default defineConnector({
       async write(request) {
         requireAppend(request);
         await outage.outlast(() => createMissing(admin, request));
-        await write(send, request);
+        await write(send, request, await batchBytesOf(admin, request.table));
       },
       close,
     };

@@ -47,7 +47,11 @@ async function connect(
     flags: ['-LOCAL_FILES'],
   });
   let reading: { destroy(error: Error): unknown } | undefined;
-  connection.on('error', (error: Error) => reading?.destroy(error));
+  let loss: Error | undefined;
+  connection.on('error', (error: Error) => {
+    loss ??= error;
+    reading?.destroy(error);
+  });
   const query = (sql: string) =>
     connection
       .promise()
@@ -56,23 +60,29 @@ async function connect(
         if (cause.errno !== SUBQUERY_HAS_ROWS || !sql.startsWith('INSERT')) throw cause as Error;
         throw new Error('Cannot upsert a row: it duplicates a unique key of another row');
       });
-  await query(SET_UP).catch((error: unknown) => {
-    connection.destroy();
-    throw error;
-  });
+  const rows = async (sql: string) => {
+    const [result] = await query(sql);
+    return Array.isArray(result) ? (result as unknown as Cells[]) : [];
+  };
+  const [[maxPacket] = []] = await query(SET_UP)
+    .then(() => rows('SELECT @@max_allowed_packet'))
+    .catch((error: unknown) => {
+      connection.destroy();
+      throw error;
+    });
   return {
+    maxStatementBytes: Number(maxPacket),
     async begin(access) {
       if (access === 'write') return void (await query('BEGIN'));
       // Under any other level, the request for a snapshot is ignored.
       await query('SET TRANSACTION ISOLATION LEVEL REPEATABLE READ');
       await query('START TRANSACTION WITH CONSISTENT SNAPSHOT, READ ONLY');
     },
-    async rows(sql) {
-      const [result] = await query(sql);
-      return Array.isArray(result) ? (result as unknown as Cells[]) : [];
-    },
+    rows,
     describe: async (sql) => (await query(`${sql} LIMIT 0`))[1].map(columnOf),
     async *batches(sql) {
+      // A stream that is begun on a lost connection never ends.
+      if (loss) throw loss;
       const stream = (reading = connection.query(sql).stream({ highWaterMark: FETCH_ROWS }));
       let batch: Cells[] = [];
       for await (const row of stream) {
@@ -80,6 +90,7 @@ async function connect(
         yield batch;
         batch = [];
       }
+      reading = undefined;
       yield batch;
     },
     close: () => Promise.resolve(connection.destroy()),

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { namespaceText } from '../../../catalog/format/table-name.js';
 import type { ConnectorClient } from '../connections/connector.js';
 import type { SqlDialect, SqlSession } from './sql-dialect.js';
-import { sqlJournal } from './sql-journal.js';
+import { JOURNAL_TABLE, sqlJournal } from './sql-journal.js';
 import { readSql } from './sql-read.js';
 import { writeSql } from './sql-write.js';
 
@@ -41,7 +41,9 @@ export async function sqlClient(dialect: SqlDialect): Promise<ConnectorClient> {
   return {
     async tables() {
       await beginReading([main]);
-      return (await main.rows(dialect.tablesSql)).map((parts) => namespaceText(parts.map(String)));
+      return (await main.rows(dialect.tablesSql))
+        .filter((parts) => parts.at(-1) !== JOURNAL_TABLE)
+        .map((parts) => namespaceText(parts.map(String)));
     },
     async read(request) {
       while (others.length < request.partitions - 1) others.push(await dialect.connect());

@@ -21,6 +21,8 @@ export interface SqlColumn {
 
 /** One connection to a database. All values come as text. */
 export interface SqlSession {
+  /** The longest statement that the server takes, if it has a limit. */
+  readonly maxStatementBytes?: number;
   /** Begins a transaction, which for reading sees one snapshot. Values are only right inside one. */
   begin(access: 'read' | 'write'): Promise<void>;
   rows(sql: string): Promise<Cells[]>;

@@ -1,7 +1,7 @@
 import type { BatchId, Journal } from '../connections/connector.js';
 import { insertSql, type SqlDialect, type SqlSession } from './sql-dialect.js';
 
-const TABLE = 'firn_batches';
+export const JOURNAL_TABLE = 'firn_batches';
 
 /** A batch is yet to be written while it has this part, which holds no data. Its lock decides who writes it. */
 const HEAD = 0;
@@ -15,13 +15,14 @@ export function sqlJournal(
   const { checkSql, tableOptions = '' } = dialect.twoPhase ?? {};
   const text = (value: string) => dialect.literal(value, 'string');
   const ofPart = ({ id }: BatchId, part: number) =>
-    `FROM ${TABLE} WHERE batch_id = ${text(id)} AND part = ${part}`;
-  const exists = async () => (await (await writing()).rows(dialect.existsSql([TABLE]))).length > 0;
+    `FROM ${JOURNAL_TABLE} WHERE batch_id = ${text(id)} AND part = ${part}`;
+  const exists = async () =>
+    (await (await writing()).rows(dialect.existsSql([JOURNAL_TABLE]))).length > 0;
 
   async function createMissing(): Promise<void> {
     if (await exists()) return;
     const longText = dialect.typeSql({ kind: 'string' }, false);
-    const sql = `CREATE TABLE IF NOT EXISTS ${TABLE} (batch_id char(36), part integer,
+    const sql = `CREATE TABLE IF NOT EXISTS ${JOURNAL_TABLE} (batch_id char(36), part integer,
       writer ${longText}, batch_number bigint, content ${longText},
       stored_at timestamp DEFAULT CURRENT_TIMESTAMP,
       PRIMARY KEY (batch_id, part)) ${tableOptions}`;
@@ -36,7 +37,8 @@ export function sqlJournal(
 
   async function remove(ids: readonly string[]): Promise<void> {
     const session = await writing();
-    for (const id of ids) await session.rows(`DELETE FROM ${TABLE} WHERE batch_id = ${text(id)}`);
+    for (const id of ids)
+      await session.rows(`DELETE FROM ${JOURNAL_TABLE} WHERE batch_id = ${text(id)}`);
     await commit();
   }
 
@@ -54,7 +56,7 @@ export function sqlJournal(
           `${batch.number}`,
           text(content),
         ];
-        return session.rows(insertSql({ table: TABLE, columns, rows: [row] }));
+        return session.rows(insertSql({ table: JOURNAL_TABLE, columns, rows: [row] }));
       };
       await insert('');
       for await (const content of parts) await insert(content);
@@ -81,7 +83,7 @@ export function sqlJournal(
       const session = await writing();
       // Found without locks and deleted by key, so that no other job's batch is waited for.
       const found = await session.rows(
-        `SELECT DISTINCT batch_id FROM ${TABLE} WHERE writer = ${text(writer)} AND batch_number <= ${number}`,
+        `SELECT DISTINCT batch_id FROM ${JOURNAL_TABLE} WHERE writer = ${text(writer)} AND batch_number <= ${number}`,
       );
       await remove(found.flat().map(String));
     },

@@ -9,8 +9,8 @@ import { lastOfEachKey } from './repeated-keys.js';
 import { insertSql, type SqlColumn, type SqlDialect, type SqlSession } from './sql-dialect.js';
 import { primaryKeyOf, tableSql } from './sql-read.js';
 
-/** Well below what a server takes in one statement by default. */
-const STATEMENT_CHARACTERS = 1_000_000;
+/** Of the values in one statement. More would be no faster. */
+const VALUES_BYTES = 1_000_000;
 
 /** A database would store these without a word, and not as they are. */
 function wouldChange(text: string, { type, scale }: SqlColumn): boolean {
@@ -101,6 +101,8 @@ export async function writeSql(dialect: SqlDialect, session: SqlSession, request
   const keyNames = key.map((name) => dialect.quote(named(own, name)?.name ?? name));
   const keyIndexes = keyNames.map((name) => names.indexOf(name));
 
+  const valuesBytes = Math.min(VALUES_BYTES, (session.maxStatementBytes ?? Infinity) / 2);
+
   if (mode === 'overwrite') await session.rows(`DELETE FROM ${target}`);
   for await (const batch of request.batches) {
     const all = batch.map((row) =>
@@ -108,8 +110,8 @@ export async function writeSql(dialect: SqlDialect, session: SqlSession, request
     );
     const kept =
       mode === 'upsert' ? lastOfEachKey(all, (row) => keyIndexes.map((index) => row[index])) : all;
-    const sizeOf = (row: readonly string[]) => sumOf(row, ({ length }) => length + 1);
-    for (const rows of packBy(kept, STATEMENT_CHARACTERS, sizeOf)) {
+    const sizeOf = (row: readonly string[]) => sumOf(row, (text) => Buffer.byteLength(text) + 3);
+    for (const rows of packBy(kept, valuesBytes, sizeOf)) {
       const insert = { table: target, columns: names, rows };
       for (const sql of mode === 'upsert'
         ? dialect.upsertSql(insert, keyNames)

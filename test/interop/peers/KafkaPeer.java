@@ -42,6 +42,7 @@ public class KafkaPeer {
     int first = rest.length > 0 ? Integer.parseInt(rest[0]) : 0;
     switch (command) {
       case "create" -> admin.createTopics(List.of(new NewTopic(topic, first, (short) 1))).all().get();
+      case "limit" -> admin.createTopics(List.of(new NewTopic(topic, 1, (short) 1).configs(Map.of("max.message.bytes", rest[0])))).all().get();
       case "grow" -> admin.createPartitions(Map.of(topic, NewPartitions.increaseTo(first))).all().get();
       case "delete" -> admin.deleteTopics(List.of(topic)).all().get();
       case "trim" -> admin.deleteRecords(Map.of(new TopicPartition(topic, 0), RecordsToDelete.beforeOffset(first))).all().get();

@@ -200,10 +200,7 @@ async function startFlavor(flavor: Flavor): Promise<Database> {
     return rows as unknown[][];
   };
   // Defaults under which a careless client shifts times and has values cut.
-  const settings = [
-    '--default-time-zone=-03:30',
-    '--transaction-isolation=READ-COMMITTED',
-  ];
+  const settings = ['--default-time-zone=-03:30', '--transaction-isolation=READ-COMMITTED'];
   const tls = await certify(dir);
   const flags = [
     ...common,

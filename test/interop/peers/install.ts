@@ -65,7 +65,10 @@ export default async function installPeers(): Promise<void> {
   };
   // The same, for micromamba's cache.
   const conda = async () => {
-    for (const [name, wanted] of Object.entries({ mongodb: 'mongodb=8.0.23', mysql: 'mysql-server=8.4.2' })) {
+    for (const [name, wanted] of Object.entries({
+      mongodb: 'mongodb=8.0.23',
+      mysql: 'mysql-server=8.4.2',
+    })) {
       const flags = ['-y', '-q', '--override-channels', '-c', 'conda-forge'];
       await step(name, [['micromamba', 'create', ...flags, '-p', join(CACHE, name), wanted]]);
     }
