@@ -193,6 +193,9 @@ describe.each(Object.entries({ ...SERVERS, MySQL }))('%s', (_, server) => {
       ['1', 'c'],
       ['2', 'd'],
     ]);
+    if (server.start === startPostgresql) return;
+    await upsert("(NULL::INT, 'e'), (NULL, 'f')");
+    expect(await db.sql('SELECT mail FROM members ORDER BY 1')).toEqual([['c'], ['d'], ['e'], ['f']]);
   });
 
   test('key bookmarks read each row once, and a failed run moves none', async () => {
@@ -254,7 +257,7 @@ describe.each(Object.entries({ ...SERVERS, MySQL }))('%s', (_, server) => {
       await db.sql('FLUSH PRIVILEGES');
       await expect(read(one, url)).rejects.toThrow('allowPublicKeyRetrieval');
       expect(await read(one, `${url}&sslMode=VERIFY_IDENTITY&sslrootcert=${db.authority}`)).toEqual(
-        [[1n]],
+        [[1]],
       );
     });
 

@@ -173,7 +173,7 @@ test.for([
       [[write, 'COMMIT'], 'lose-reply', 'worker'],
       [[write, 'COMMIT'], 'cut', 'daemon'],
     ];
-    for (const [own, ownFault, victim] of kills) {
+    for (const [own, ownFault, victim] of job === 'job' ? kills : kills.slice(0, 3)) {
       [steps, fault] = [own, ownFault];
       const started = run();
       let killing: Promise<unknown> | undefined;

@@ -165,7 +165,7 @@ async function write(client: DynamoDB, request: WriteRequest): Promise<void> {
     return (UnprocessedItems?.[table] ?? []).map(({ PutRequest }) => PutRequest?.Item ?? {});
   };
   for await (const batch of request.batches) {
-    const items = lastOfEachKey(batch, (row) => key.map((name) => String(row[name]))).map(encode);
+    const items = lastOfEachKey(batch, (row) => key.map((name) => toJson(row[name]))).map(encode);
     const packs = packBy(items, WRITE_BYTES, (item) =>
       Math.max(Buffer.byteLength(toJson(item)), WRITE_BYTES / WRITE_ITEMS),
     );

@@ -100,7 +100,8 @@ export async function writeSql(dialect: SqlDialect, session: SqlSession, request
   if (mode === 'upsert') await requireKey(dialect, session, request, key);
   const keyNames = key.map((name) => dialect.quote(named(own, name)?.name ?? name));
   const keyIndexes = keyNames.map((name) => names.indexOf(name));
-
+  const keyOf = (row: readonly string[]) =>
+    keyIndexes.map((index) => (row[index] === 'NULL' ? null : (row[index] ?? null)));
   const valuesBytes = Math.min(VALUES_BYTES, (session.maxStatementBytes ?? Infinity) / 2);
 
   if (mode === 'overwrite') await session.rows(`DELETE FROM ${target}`);
@@ -109,7 +110,7 @@ export async function writeSql(dialect: SqlDialect, session: SqlSession, request
       pairs.map(({ from, to }) => literalOf(dialect, row[from.name], from, to)),
     );
     const kept =
-      mode === 'upsert' ? lastOfEachKey(all, (row) => keyIndexes.map((index) => row[index])) : all;
+      mode === 'upsert' ? lastOfEachKey(all, keyOf) : all;
     const sizeOf = (row: readonly string[]) => sumOf(row, (text) => Buffer.byteLength(text) + 3);
     for (const rows of packBy(kept, valuesBytes, sizeOf)) {
       const insert = { table: target, columns: names, rows };
