@@ -195,7 +195,12 @@ describe.each(Object.entries({ ...SERVERS, MySQL }))('%s', (_, server) => {
     ]);
     if (server.start === startPostgresql) return;
     await upsert("(NULL::INT, 'e'), (NULL, 'f')");
-    expect(await db.sql('SELECT mail FROM members ORDER BY 1')).toEqual([['c'], ['d'], ['e'], ['f']]);
+    expect(await db.sql('SELECT mail FROM members ORDER BY 1')).toEqual([
+      ['c'],
+      ['d'],
+      ['e'],
+      ['f'],
+    ]);
   });
 
   test('key bookmarks read each row once, and a failed run moves none', async () => {

@@ -109,8 +109,7 @@ export async function writeSql(dialect: SqlDialect, session: SqlSession, request
     const all = batch.map((row) =>
       pairs.map(({ from, to }) => literalOf(dialect, row[from.name], from, to)),
     );
-    const kept =
-      mode === 'upsert' ? lastOfEachKey(all, keyOf) : all;
+    const kept = mode === 'upsert' ? lastOfEachKey(all, keyOf) : all;
     const sizeOf = (row: readonly string[]) => sumOf(row, (text) => Buffer.byteLength(text) + 3);
     for (const rows of packBy(kept, valuesBytes, sizeOf)) {
       const insert = { table: target, columns: names, rows };
