@@ -2,10 +2,12 @@ import { sqlFields } from '../catalog/engine/sql-names.js';
 import type { TableName } from '../catalog/format/table-name.js';
 import type { Field } from '../catalog/format/types.js';
 import { conform } from '../catalog/table/write/conform.js';
+import { groupBy } from '../config/collections.js';
 import { FirnError, hasCode } from '../config/errors.js';
 import type { Report } from '../config/report.js';
 import { declaredFields } from './connectors/declared-types.js';
-import { readFiles } from './formats/read-files.js';
+import { partitionKeysOf } from './formats/folder-columns.js';
+import { readFormats } from './formats/read-formats.js';
 import { type FileRows, matchName } from './formats/reader.js';
 import { formatOfName, type SourceFile } from './formats/source-file.js';
 import type { FileFormat, FormatOptions } from './formats/source-options.js';
@@ -38,14 +40,12 @@ export async function writeOnce(
   }
 }
 
-function formatOf(files: readonly SourceFile[]): FileFormat {
-  const [format, ...others] = new Set(files.map(({ name }) => formatOfName(name)));
-  if (format && others.length === 0) return format;
-  const unknown = files.find(({ name }) => !formatOfName(name));
-  const problem = unknown
-    ? `Cannot tell the format of ${unknown.name}; pass --format`
-    : 'The files have different formats; load each kind by itself';
-  throw new FirnError('INVALID_INPUT', problem);
+function byFormat(files: readonly SourceFile[], given?: FileFormat) {
+  return groupBy(files, ({ name }) => {
+    const format = given ?? formatOfName(name);
+    if (format) return format;
+    throw new FirnError('INVALID_INPUT', `Cannot tell the format of ${name}; pass --format`);
+  });
 }
 
 /** Adds the file, line and column to an error about a value. */
@@ -92,7 +92,7 @@ export async function loadFiles(
   files: readonly SourceFile[],
   options: LoadOptions,
 ): Promise<Report> {
-  const format = options.format ?? formatOf(files);
+  const groups = byFormat(files, options.format);
   const notes = new Set<string>();
   const write = async (writes: TableWrites, guess: boolean) => {
     const given = declaredFields(options.types);
@@ -105,13 +105,15 @@ export async function loadFiles(
     );
     const declared = [...given, ...fixed.filter((field) => !matchName(given, field.name))];
     const hints = columns.filter((field) => !fixed.includes(field));
-    const rows = await readFiles(format, {
+    const keys = partitionKeysOf(files).map((name) => ({ name }));
+    const own = columns.filter((column) => !matchName(keys, column.name));
+    const rows = await readFormats(groups, {
       engine: context.engine,
-      files,
       options,
       declared,
       hints,
       guess,
+      positions: matchName(own, 'column1') ? undefined : own.map((column) => column.name),
       note: (text) => notes.add(text),
     });
     await writes
@@ -123,7 +125,8 @@ export async function loadFiles(
   const report = await writeOnce(context, async (writes) => {
     // A CSV file's types are proved while it is written. Only if that fails is it read beforehand.
     const guessed =
-      format === 'csv' &&
+      groups.size === 1 &&
+      groups.has('csv') &&
       (await writes
         .allOrNothing(name, () => write(writes, true))
         .then(

@@ -1,5 +1,6 @@
+import * as duck from '@duckdb/node-api';
 import { type DuckDBType, DuckDBTypeId } from '@duckdb/node-api';
-import { FirnError } from '../../config/errors.js';
+import { FirnError, required } from '../../config/errors.js';
 import { listColumns, renumberFields, type Schema } from '../format/schema.js';
 import {
   childrenOf,
@@ -13,7 +14,11 @@ import type { EngineColumn } from './engine.js';
 import { foldCase } from './sql-names.js';
 import { quoteIdentifier } from './sql-text.js';
 
-const SQL_TYPES: Partial<Record<Type['kind'], string>> = {
+type TypeName = {
+  [Name in keyof typeof duck]: (typeof duck)[Name] extends DuckDBType ? Name : never;
+}[keyof typeof duck];
+
+const SQL_TYPES: Partial<Record<Type['kind'], TypeName>> = {
   boolean: 'BOOLEAN',
   int: 'INTEGER',
   long: 'BIGINT',
@@ -145,6 +150,27 @@ export function icebergType(type: DuckDBType, name: string): Type {
       const problem = `Column ${name} has the type ${type.toString()}, which Iceberg lacks; cast it`;
       throw new FirnError('UNSUPPORTED', problem);
     }
+  }
+}
+
+/** `sqlType` as the engine describes it. */
+export function engineType(type: Type): DuckDBType {
+  switch (type.kind) {
+    case 'decimal':
+      return duck.DECIMAL(type.precision, type.scale);
+    case 'struct':
+      return new duck.DuckDBStructType(
+        type.fields.map(({ name }) => name),
+        type.fields.map((field) => engineType(field.type)),
+      );
+    case 'list':
+      return duck.LIST(engineType(type.element.type));
+    case 'map':
+      return duck.MAP(engineType(type.key.type), engineType(type.value.type));
+    case 'unknown':
+      return duck.SQLNULL;
+    default:
+      return duck[required(SQL_TYPES[type.kind], 'SQL type')];
   }
 }
 

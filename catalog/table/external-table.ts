@@ -27,6 +27,10 @@ export interface ExternalFiles {
   readonly pattern?: string;
   /** For CSV files that do not name their columns. */
   readonly names?: readonly string[];
+  /** The formats of files that are not in the table's own, by their endings. */
+  readonly formats?: Readonly<Record<string, string | undefined>>;
+  /** How its files spell numbers and dates, as far as the crawl has seen. */
+  readonly conventions?: object;
   /** Other files are not the table's. Without them, every file at any depth of a partition is. */
   readonly endings?: readonly string[];
   /** Patterns of files to pass over, which count from `root`. */

@@ -1,4 +1,4 @@
-import { type Relation, upstreamOf } from '../frame/relation.js';
+import { originOf, type Relation, upstreamOf } from '../frame/relation.js';
 
 /** What has become of one source's rows. */
 export interface Delivery {
@@ -61,9 +61,9 @@ export class Deliveries {
   }
 
   private of(source: Relation): Delivery {
-    const known = this.bySource.get(source);
+    const known = this.bySource.get(originOf(source));
     const delivery = known ?? { reached: new Set(), missed: new Set(), isUnread: false };
-    this.bySource.set(source, delivery);
+    this.bySource.set(originOf(source), delivery);
     return delivery;
   }
 }

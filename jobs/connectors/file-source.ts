@@ -8,10 +8,11 @@ import type { Bookmark } from '../bookmarks/bookmarks.js';
 import { ON_CHANGE, unreadFiles } from '../bookmarks/file-ledger.js';
 import { partitionKeysOf, partitionsSql } from '../formats/folder-columns.js';
 import { readFiles } from '../formats/read-files.js';
-import type { Unreadable } from '../formats/reader.js';
+import { isAmong, type Unreadable } from '../formats/reader.js';
 import { type FileFormat, FORMAT_OPTIONS, type FormatOptions } from '../formats/source-options.js';
 import { tolerates } from '../frame/bad-records.js';
-import type { Relation, Rows } from '../frame/relation.js';
+import { EVERY_CHOICE } from '../frame/own-text.js';
+import { originOf, type Relation, type Rows } from '../frame/relation.js';
 import type { FrameRunner } from '../frame/runner.js';
 import { sqlOption } from '../frame/sql.js';
 import type { Stage } from '../frame/stage.js';
@@ -79,7 +80,7 @@ interface Selection {
 const selections = new WeakMap<Relation, Promise<Selection>>();
 
 export const replacementOf = async (relation: Relation) =>
-  (await selections.get(relation))?.replacement;
+  (await selections.get(originOf(relation)))?.replacement;
 
 async function inFolders(stage: Stage, files: FoundFile[], { folderFilter, types }: Options) {
   if (!folderFilter || files.length === 0) return files;
@@ -162,8 +163,8 @@ export async function newFiles(
 
 async function read(stage: Stage, format: FileFormat, options: Options): Promise<Rows> {
   const { relation, context, engine } = stage;
-  const selection = selections.get(relation) ?? select(stage, format, options);
-  selections.set(relation, selection);
+  const selection = selections.get(originOf(relation)) ?? select(stage, format, options);
+  selections.set(originOf(relation), selection);
   const { files: used, bookmark } = await selection;
   stage.sources.push(...[options.paths].flat().map(absolute));
   const known = new KnownColumns(bookmark);
@@ -189,19 +190,22 @@ async function read(stage: Stage, format: FileFormat, options: Options): Promise
     files,
     options,
     declared,
+    texts: relation.texts,
     hints: known.fields,
+    conventions: { known: known.conventions },
     mayBeEmpty: known.fields.length > 0,
-    choices: true,
+    choices: !isAmong(relation.texts, [EVERY_CHOICE]),
     guess: stage.isGuessing,
     reject: tolerates(relation) ? (record: Unreadable) => void unreadable.push(record) : undefined,
     note: (text: string) => stage.note(text),
   };
-  const { sql, rowCount } = await readFiles(format, request, options.fileColumn);
+  const { sql, rowCount, conventions } = await readFiles(format, request, options.fileColumn);
   await stage.reject(unreadable.map(({ problem, text }) => ({ problem, record: text })));
   const bytes = sumOf(used, ({ sizeBytes }) => sizeBytes);
   const all = await stage.leaf(await known.completeSql(engine, sql), bytes, verify);
   const rows = await withDeclaredTypes(stage, all, declared);
-  known.remember(rows.columns);
+  known.remember(rows.columns, relation.texts);
+  known.rememberConventions(conventions);
   context.log.setBytes(relation, bytes);
   if (rowCount !== undefined && !stage.hasDropped && !context.profile)
     context.log.setRows(relation, rowCount);
@@ -215,6 +219,7 @@ const source = <Format extends FileFormat>(format: Format, name: string, descrip
   main: 'paths' as const,
   rejects: true as const,
   mayGuess: format === 'csv',
+  typesText: format !== 'parquet' && format !== 'avro',
   build: (stage: Stage, options: object) => read(stage, format, options as Options),
 });
 

@@ -1,25 +1,28 @@
-import type { Field } from '../../catalog/format/types.js';
 import type { DataContext } from '../../catalog/table/scan/open-scan.js';
-import { FirnError, hasCode } from '../../config/errors.js';
+import { hasCode } from '../../config/errors.js';
 import { declaredFields } from '../connectors/declared-types.js';
 import { bytesOf, compressionOf } from '../formats/compression.js';
+import { DELIMITERS } from '../formats/csv/layout.js';
+import { describeFiles, type FilesShape } from '../formats/describe-files.js';
+import { unlessEmpty } from '../formats/reader.js';
 import { formatOfName, reading } from '../formats/source-file.js';
-import { fieldOf } from '../frame/types.js';
-import { named } from '../frame/values.js';
 import { endingOf, type FileKind, pathMatcher, readKind } from './file-kinds.js';
 import type { Classifier } from './spec.js';
 
 /** What one file turned out to be. */
-export interface FileShape extends FileKind {
+export interface FileShape extends FileKind, FilesShape {
   readonly classification: string;
-  /** A column with nothing but nulls has the type `unknown`. */
-  readonly fields: readonly Field[];
 }
 
-/** A file that belongs to no table. */
+/** A file that says nothing about any table. */
 export interface Unclassified {
-  readonly problem: string;
+  /** Unset for one that is only empty. */
+  readonly problem?: string;
+  /** Set for one of a known format that cannot be read. */
+  readonly format?: string;
 }
+
+export const isClassified = (shape: FileShape | Unclassified) => 'fields' in shape;
 
 async function headOf(path: string): Promise<string> {
   for await (const chunk of (await bytesOf(
@@ -38,9 +41,7 @@ function builtInFormat(name: string, head: string): string | undefined {
   if (!/^(|txt|gz|bz2|dat|log)(\.gz|\.bz2)?$/.test(endingOf(name))) return byName;
   if (/^\s*(\{|\[\s*\{)/.test(head)) return 'json';
   const [first = '', second = ''] = head.split(/\r?\n/, 2);
-  const isGrid = [',', '\t', ';', '|'].some(
-    (mark) => first.includes(mark) && second.includes(mark),
-  );
+  const isGrid = DELIMITERS.some((mark) => first.includes(mark) && second.includes(mark));
   return isGrid && !head.includes('\0') ? 'csv' : undefined;
 }
 
@@ -63,31 +64,15 @@ function kindOf(classifiers: readonly Classifier[], relativePath: string, head: 
   return format && { classification: format, format, options: {} };
 }
 
-/** All of a file's rows decide its types. A field of several types is text. */
-async function fieldsOf(
+async function shapeOf(
   { engine }: DataContext,
   kind: FileKind,
   file: { name: string; path: string },
 ) {
   const declared = declaredFields(kind.options.types);
-  const { sql } = await readKind(kind, { engine, files: [file], declared, note: () => undefined });
-  const columns = await engine.describe(sql);
-  const isUntyped = !/^(parquet|avro)$/.test(kind.format);
-  const [counts = []] = isUntyped
-    ? await engine.rows(`SELECT count(COLUMNS(*)) FROM (${sql})`)
-    : [];
-  return columns.map((column, index): Field => {
-    const [field] = fieldOf(column);
-    if (!field)
-      throw new FirnError(
-        'UNSUPPORTED',
-        `${file.name} has a column ${column.name} of the type ${column.type.toString()}`,
-      );
-    const isEmpty = counts[index] === 0n && field.type.kind === 'string';
-    return (
-      named(declared, column.name) ?? (isEmpty ? { ...field, type: { kind: 'unknown' } } : field)
-    );
-  });
+  const request = { engine, files: [file], declared, mayLackHeader: true, note: () => undefined };
+  const read: Parameters<typeof describeFiles>[2] = (own) => readKind(kind, own);
+  return describeFiles(kind.format, request, read, { mayBeUndecided: true }).catch(unlessEmpty);
 }
 
 /** Custom classifiers are tried in their order, and then the built-in ones. */
@@ -98,16 +83,18 @@ export async function classify(
 ): Promise<FileShape | Unclassified> {
   const local = await context.storage.localize([location]);
   const file = { name: location, path: local.paths[0] ?? '' };
+  let kind;
   try {
     const head = await reading(file, () => headOf(file.path));
-    const kind = kindOf(classifiers, relativePath, head);
-    if (kind) return { ...kind, fields: await fieldsOf(context, kind, file) };
+    kind = kindOf(classifiers, relativePath, head) || undefined;
+    const shape = kind && (await shapeOf(context, kind, file));
+    if (kind) return shape ? { ...kind, ...shape } : { format: kind.format };
     return {
       problem: `${location} is ${head.startsWith('ORC') ? 'ORC, which Firn does not read' : 'of no known format'}`,
     };
   } catch (error) {
     if (!hasCode(error, 'INVALID_INPUT', 'UNSUPPORTED', 'QUERY_FAILED', 'INVALID_SQL')) throw error;
-    return { problem: error.problem };
+    return { problem: error.problem, format: kind?.format ?? formatOfName(relativePath) };
   } finally {
     local.release();
     await context.engine.clear();

@@ -24,6 +24,7 @@ export function requireConvertible(table: ExternalTable): ExternalFiles {
   if (source.kind !== 'files' || source.format !== 'parquet')
     throw refuse(`it is ${classification}, not Parquet`);
   if (isProjected(parametersOf(remarks))) throw refuse('its partitions are projected');
+  if (source.formats) throw refuse('some of its files are not Parquet');
   if (
     source.partitions.some(
       ({ path, location }) =>

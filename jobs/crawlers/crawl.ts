@@ -5,13 +5,9 @@ import type { DataContext } from '../../catalog/table/scan/open-scan.js';
 import { FirnError, hasCode } from '../../config/errors.js';
 import { counted, type Report, someLines } from '../../config/report.js';
 import { Connection, type FindConnection } from '../connectors/connections/connection.js';
-import {
-  describeConnection,
-  describeFolder,
-  type FoundTable,
-  lastSegment,
-} from './describe-tables.js';
-import { type Ledger, parseLedger, printLedger } from './ledger.js';
+import { describeConnection } from './describe-connection.js';
+import { describeFolder, type FoundTable, lastSegment } from './describe-tables.js';
+import { type Ledger, LEDGER_VERSION, parseLedger, printLedger } from './ledger.js';
 import { type CrawlPlan, type CrawlState, namer, planCrawl } from './plan-crawl.js';
 import { surveyFiles } from './survey-files.js';
 
@@ -116,7 +112,7 @@ export async function crawl(
   { dryRun = false, full = false } = {},
 ): Promise<Report> {
   const { spec } = state;
-  const rules = JSON.stringify([spec.targets, spec.classifiers]);
+  const rules = JSON.stringify([LEDGER_VERSION, spec.targets, spec.classifiers]);
   const before = full ? undefined : parseLedger(state.ledger, rules);
   // Taken before anything is listed, so that the event of a file that the listing misses stays queued.
   const events = spec.eventQueue

@@ -1,20 +1,25 @@
-import picomatch from 'picomatch';
 import type { Engine } from '../../catalog/engine/engine.js';
+import { renumberFields } from '../../catalog/format/schema.js';
 import { isInside, joinLocation } from '../../catalog/storage/location.js';
 import type { ExternalDefinition } from '../../catalog/table/external-table.js';
 import { groupBy, sumOf } from '../../config/collections.js';
-import { hasCode } from '../../config/errors.js';
-import type { Connection } from '../connectors/connections/connection.js';
-import { readRecords } from '../connectors/connections/read-records.js';
 import { declaredFields } from '../connectors/declared-types.js';
+import { decidedType, mergeShapes } from '../formats/describe-files.js';
 import { partitionsSql } from '../formats/folder-columns.js';
+import { mergeConventions } from '../formats/typing/settle.js';
 import { fieldOf } from '../frame/types.js';
 import { named } from '../frame/values.js';
+import { isClassified } from './classify.js';
 import { endingOf } from './file-kinds.js';
-import { type FileGroup, groupFiles, type GroupRules, partitionBelow } from './group-files.js';
+import {
+  type FileGroup,
+  groupFiles,
+  type GroupRules,
+  partitionBelow,
+  type ShapedFile,
+} from './group-files.js';
+import { withSharedNames } from './headers.js';
 import type { Ledger } from './ledger.js';
-import { mergeFields, settled } from './merge-fields.js';
-import type { CrawlTarget } from './spec.js';
 import { type Folder, tableMarkedBy } from './survey-files.js';
 
 /** A table that a crawl has found, before it has a name in the catalog. */
@@ -22,22 +27,53 @@ export interface FoundTable extends Omit<ExternalDefinition, 'crawler'> {
   readonly ownName: string;
 }
 
-/** Documents have no schema, so this many of them stand for the rest. */
-const SAMPLE_DOCUMENTS = 10_000;
-
 export const lastSegment = (location: string) => location.slice(location.lastIndexOf('/') + 1);
+
+/** A file that says nothing about its table. One that cannot be read then fails the table's queries. */
+interface SilentFile extends Pick<ShapedFile, 'path' | 'bytes'> {
+  readonly format: string;
+}
+
+/** The files of one dialect settle each other's doubts, as in a load. */
+function describeColumns({ files }: FileGroup, location: string, note: (text: string) => void) {
+  const { shapes, hasHeaders } = withSharedNames([...new Set(files.map(({ shape }) => shape))]);
+  const conventions = mergeConventions(shapes.map((shape) => shape.conventions));
+  const doubtful = shapes.flatMap(({ undecided = [], dialect = '' }) =>
+    undecided.filter((each) => !decidedType(each, conventions[dialect])),
+  );
+  for (const [name, [{ types }]] of groupBy(doubtful, ({ path }) => path.join('.'))) {
+    const option = (types[','] ?? types['.']) ? 'decimalMark' : 'dateFormat';
+    const remedy = `A classifier with the option ${option} settles that`;
+    note(
+      `The column ${name} of ${location} is text, since it could be read in two ways. ${remedy}`,
+    );
+  }
+  return { own: mergeShapes(shapes, conventions), conventions, hasHeaders };
+}
 
 async function describeGroup(
   engine: Engine,
   folder: Folder,
-  { root, files }: FileGroup,
+  group: FileGroup,
+  { silent, note }: { silent: readonly SilentFile[]; note: (text: string) => void },
 ): Promise<FoundTable> {
-  const [{ path, shape }] = files;
-  const { classification, format, options, pattern, names } = shape;
-  const own = mergeFields(
-    [...new Set(files.map((file) => file.shape))].map(({ fields }) => fields),
-  );
+  const { root } = group;
+  const [{ path, shape }] = group.files;
+  const { classification, format, pattern, names } = shape;
+  const location = root ? joinLocation(folder.root, root) : folder.root;
+  const { own, conventions, hasHeaders } = describeColumns(group, location, note);
+  const options = hasHeaders ? shape.options : { ...shape.options, header: false };
   const { keys } = partitionBelow(root, path);
+  const readable = group.files.map((file) => ({ ...file, format: file.shape.format }));
+  const ownFormats = new Set(readable.map((file) => file.format));
+  const isOwn = (file: SilentFile) =>
+    ownFormats.has(file.format) &&
+    (root === '' || file.path.startsWith(`${root}/`)) &&
+    partitionBelow(root, file.path).keys.join('/') === keys.join('/');
+  const files = [...readable, ...silent.filter(isOwn)].sort((a, b) => (a.path < b.path ? -1 : 1));
+  const others = files
+    .filter((file) => file.format !== format)
+    .map((file) => [endingOf(file.path), file.format] as const);
   const partitions = [...groupBy(files, (file) => partitionBelow(root, file.path).path)].map(
     ([place, same]) => ({
       path: place,
@@ -62,13 +98,12 @@ async function describeGroup(
   const keyFields = typed
     .slice(0, added.length)
     .flatMap((column) => named(declared, column.name) ?? fieldOf(column));
-  const location = root ? joinLocation(folder.root, root) : folder.root;
   const endings = [...new Set(files.map((file) => endingOf(file.path)))].sort();
   return {
     ownName:
       root === path ? lastSegment(path).replace(/\.\w+(\.gz|\.bz2)?$/, '') : lastSegment(location),
     classification,
-    fields: settled([...own, ...keyFields]),
+    fields: renumberFields([...own, ...keyFields]).fields,
     source: {
       kind: 'files',
       location,
@@ -76,6 +111,8 @@ async function describeGroup(
       options,
       pattern,
       names,
+      ...(others.length > 0 && { formats: Object.fromEntries(others) }),
+      conventions,
       endings,
       ...folder,
       partitionKeys: keys,
@@ -100,11 +137,20 @@ export async function describeFolder(
   );
   for (const [location, format] of marked)
     if (format !== 'Iceberg') note(`Passed over ${location}: it is a ${format} table`);
-  const files = [...ledger].flatMap(([location, { bytes, shape }]) => {
-    if (!shape || [...marked.keys()].some((table) => isInside(location, table))) return [];
-    if ('problem' in shape) note(`Passed over a file: ${shape.problem}`);
-    return 'problem' in shape ? [] : { path: location.slice(folder.root.length + 1), bytes, shape };
-  });
+  const files: ShapedFile[] = [];
+  const silent: SilentFile[] = [];
+  for (const [location, { bytes, shape }] of ledger) {
+    if (!shape || [...marked.keys()].some((table) => isInside(location, table))) continue;
+    const path = location.slice(folder.root.length + 1);
+    if (isClassified(shape)) files.push({ path, bytes, shape });
+    else if (shape.format) silent.push({ path, bytes, format: shape.format });
+    if (!isClassified(shape) && shape.problem)
+      note(
+        shape.format
+          ? `Queries that need a file will fail until it is mended or excluded: ${shape.problem}`
+          : `Passed over a file: ${shape.problem}`,
+      );
+  }
   const apart = [...marked.keys()].map((location) => location.slice(folder.root.length + 1));
   const groups = groupFiles(
     files,
@@ -115,46 +161,10 @@ export async function describeFolder(
       ),
   );
   const tables: FoundTable[] = [];
-  for (const group of groups) tables.push(await describeGroup(engine, folder, group));
+  for (const group of groups)
+    tables.push(await describeGroup(engine, folder, group, { silent, note }));
   return {
     tables,
     iceberg: [...marked].filter(([, format]) => format === 'Iceberg').map(([location]) => location),
   };
-}
-
-export async function describeConnection(
-  engine: Engine,
-  connection: Connection,
-  { include = ['*'], exclude }: CrawlTarget,
-  note: (text: string) => void,
-): Promise<FoundTable[]> {
-  const matcher = (patterns: readonly string[]) =>
-    picomatch([...patterns], { bash: true, dot: true });
-  const names = (await connection.thatCan('tables').tables()).filter(
-    (name) => matcher(include)(name) && !matcher(exclude)(name),
-  );
-  const tables: FoundTable[] = [];
-  for (const table of names) {
-    const request = { table, partitions: 1, sample: SAMPLE_DOCUMENTS };
-    const records = await readRecords(engine, connection, request, { declared: [] }).catch(
-      (error: unknown) => {
-        if (!hasCode(error, 'INVALID_INPUT')) throw error;
-        return void note(`Passed over ${table} of ${connection.name}: ${error.problem}`);
-      },
-    );
-    if (records && !records.sql)
-      note(`Passed over ${table} of ${connection.name}: it has no documents to tell its columns`);
-    if (!records?.sql) continue;
-    const columns = await engine.describe(records.sql);
-    tables.push({
-      ownName: table,
-      classification: connection.url.slice(0, connection.url.indexOf(':')),
-      fields: settled(
-        columns.flatMap((column) => named(records.fields, column.name) ?? fieldOf(column)),
-      ),
-      source: { kind: 'connection', connection: connection.name, table },
-    });
-    await engine.clear();
-  }
-  return tables;
 }

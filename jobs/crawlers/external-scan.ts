@@ -1,7 +1,4 @@
-import { raiseSql } from '../../catalog/engine/engine-errors.js';
-import { sqlType } from '../../catalog/engine/engine-types.js';
 import type { Engine } from '../../catalog/engine/engine.js';
-import { quoteString } from '../../catalog/engine/sql-text.js';
 import type { Predicate } from '../../catalog/format/predicate.js';
 import { valuesMayMatch } from '../../catalog/format/pruning.js';
 import { tableNameText } from '../../catalog/format/table-name.js';
@@ -18,15 +15,16 @@ import {
   partitionLocation,
 } from '../../catalog/table/external-table.js';
 import { type DataContext, noRowsSql } from '../../catalog/table/scan/open-scan.js';
-import { mapParallel, sumOf } from '../../config/collections.js';
+import { groupBy, mapParallel, sumOf } from '../../config/collections.js';
 import { FirnError } from '../../config/errors.js';
 import { Connection, type FindConnection } from '../connectors/connections/connection.js';
 import { readRecords } from '../connectors/connections/read-records.js';
 import { describedFiles } from '../external/described-files.js';
 import { isData } from '../formats/local-files.js';
 import { TableFolders } from '../formats/table-folders.js';
-import { checksFor, convert } from '../frame/convert.js';
-import { columnsOf, named, selectList } from '../frame/values.js';
+import { convertedSql } from '../formats/read-formats.js';
+import { type Conventions, unlessEmpty } from '../formats/reader.js';
+import type { SourceFile } from '../formats/source-file.js';
 import { endingOf, pathMatcher, readKind } from './file-kinds.js';
 
 function mayMatch(
@@ -80,24 +78,34 @@ export async function filesOf(
   return lists.flat();
 }
 
-/** The table's columns, in its types. A value that does not fit fails the query that reads it. */
-async function conformedSql(engine: Engine, table: ExternalTable, sql: string): Promise<string> {
-  const own = columnsOf({ columns: await engine.describe(sql) });
-  const remedy = quoteString(` in ${tableNameText(table.name)}; crawl it again`);
-  const outputs = table.fields.map(({ name, type }) => {
-    const column = named(own, name);
-    if (!column) return { name, sql: `NULL::${sqlType(type)}` };
-    const conversion = convert(column, type);
-    const cases = checksFor(conversion, column, name, type).map(
-      ({ fails, problem }) =>
-        `WHEN ${fails} THEN ${raiseSql('VALUE_DOES_NOT_FIT', `${problem} || ${remedy}`)}`,
-    );
-    return {
-      name,
-      sql: cases.length > 0 ? `CASE ${cases.join(' ')} ELSE ${conversion.sql} END` : conversion.sql,
-    };
-  });
-  return `SELECT ${selectList(outputs)} FROM (${sql})`;
+const asTable = (engine: Engine, { name, fields }: ExternalTable, sql: string) =>
+  convertedSql(engine, sql, fields, ` in ${tableNameText(name)}; crawl it again`);
+
+/** A file's values depend on itself and on what the crawl has settled, never on which others are read. */
+async function rowsSql(
+  engine: Engine,
+  table: ExternalTable,
+  source: ExternalFiles,
+  all: SourceFile[],
+) {
+  const { fields: declared } = table;
+  const request = {
+    engine,
+    declared,
+    conventions: { known: source.conventions as Conventions | undefined, areFinal: true },
+    positions: declared
+      .map(({ name }) => name)
+      .filter((name) => !source.folderColumns.includes(name)),
+    mayLackHeader: true,
+    note: () => undefined,
+  };
+  const parts: string[] = [];
+  for (const [format, files] of groupBy(all, ({ name }) => source.formats?.[endingOf(name)])) {
+    const kind = format ? { format, options: {} } : source;
+    const rows = await readKind(kind, { ...request, files }).catch(unlessEmpty);
+    if (rows) parts.push(await asTable(engine, table, rows.sql));
+  }
+  return parts.join('\nUNION ALL ') || noRowsSql(declared);
 }
 
 async function scanFiles(
@@ -120,12 +128,8 @@ async function scanFiles(
       path: local.paths[index] ?? '',
       partition,
     }));
-    const request = { engine, files, declared: table.fields, note: () => undefined };
     return {
-      sql:
-        files.length > 0
-          ? await conformedSql(engine, table, (await readKind(source, request)).sql)
-          : noRowsSql(table.fields),
+      sql: await rowsSql(engine, table, source, files),
       paths: [...local.paths, ...(await engine.scratchFiles())],
       verify,
       release: () => local.release(),
@@ -167,7 +171,7 @@ export function externalSource(table: ExternalTable, find: FindConnection): Exte
           ),
       );
       return {
-        sql: sql ? await conformedSql(engine, table, sql) : noRowsSql(fields),
+        sql: sql ? await asTable(engine, table, sql) : noRowsSql(fields),
         paths: await engine.scratchFiles(),
         release: () => undefined,
         filesScanned: 0,

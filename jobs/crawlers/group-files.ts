@@ -1,8 +1,10 @@
 import { partitionOf } from '../../catalog/format/hive-folders.js';
 import { groupBy } from '../../config/collections.js';
+import { haveClash } from '../formats/describe-files.js';
 import { named } from '../frame/values.js';
 import type { FileShape } from './classify.js';
-import { mergeFields } from './merge-fields.js';
+import { endingOf } from './file-kinds.js';
+import { withSharedNames } from './headers.js';
 
 /** Decides which files make a table. It reads nothing. */
 
@@ -55,10 +57,9 @@ function areAlike(
   isPartitioned: boolean,
   { combineCompatible }: GroupRules,
 ) {
-  let clashes = false;
-  const lists = shapes.map(({ fields }) => fields);
-  mergeFields(lists, () => (clashes = true));
-  if (combineCompatible && !clashes) return true;
+  const aligned = withSharedNames(shapes).shapes;
+  if (combineCompatible && !haveClash(aligned)) return true;
+  const lists = aligned.map(({ fields }) => fields);
   const widest = lists.reduce((most, fields) => (fields.length > most.length ? fields : most));
   // Folders named key=value say that they are one table, so early files may have far fewer columns.
   return lists.every(
@@ -68,9 +69,30 @@ function areAlike(
   );
 }
 
+/**
+ * Partitions may differ in format, as when a feed has moved to Parquet. Two formats in one folder
+ * may be copies of each other, and a file's ending must tell which it has.
+ */
+function mayMixFormats(root: string, files: FileGroup['files']): boolean {
+  const keys = new Set(files.map(({ path }) => JSON.stringify(partitionBelow(root, path).keys)));
+  const folderOf = ({ path }: ShapedFile) => partitionBelow(root, path).path;
+  const agreeBy = (key: (file: ShapedFile) => string) =>
+    [...groupBy(files, key).values()].every(([first, ...rest]) =>
+      rest.every(({ shape }) => shape.format === first.shape.format),
+    );
+  return (
+    keys.size === 1 &&
+    folderOf(files[0]).includes('=') &&
+    files.every(({ shape }) => shape.classification === shape.format) &&
+    agreeBy(folderOf) &&
+    agreeBy(({ path }) => endingOf(path))
+  );
+}
+
 function isOneTable(root: string, files: FileGroup['files'], rules: GroupRules): boolean {
   const [first] = files;
-  if (files.some((file) => layoutOf(root, file) !== layoutOf(root, first))) return false;
+  const isUniform = files.every((file) => layoutOf(root, file) === layoutOf(root, first));
+  if (!isUniform && !mayMixFormats(root, files)) return false;
   const folders = new Set(files.map(({ path }) => partitionBelow(root, path).path.split('/')[0]));
   const [folder = ''] = folders;
   // A lone folder with a name is the table, not a partition of one.
@@ -86,6 +108,7 @@ export function groupFiles(
   passOver: (file: ShapedFile) => void,
 ): FileGroup[] {
   const forced = (root: string, files: FileGroup['files']): FileGroup => {
+    if (isOneTable(root, files, rules)) return { root, files };
     const [most = files, ...others] = [
       ...groupBy(files, (file) => layoutOf(root, file)).values(),
     ].sort((a, b) => b.length - a.length);

@@ -2,6 +2,9 @@ import type { FileShape, Unclassified } from './classify.js';
 
 /** What a crawler has seen, so that it reads a file only when that is new or has changed. */
 
+/** Raised when files would be described differently, so that the next crawl reads them all again. */
+export const LEDGER_VERSION = 2;
+
 export interface SeenFile {
   readonly bytes: number;
   readonly modifiedMs: number;

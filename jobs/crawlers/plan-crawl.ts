@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { renumberFields } from '../../catalog/format/schema.js';
 import { parseNameParts, type TableName, tableNameText } from '../../catalog/format/table-name.js';
 import { type Field, typeText } from '../../catalog/format/types.js';
 import { type ExternalTable, locationOf } from '../../catalog/table/external-table.js';
@@ -6,7 +7,6 @@ import { FirnError } from '../../config/errors.js';
 import { counted } from '../../config/report.js';
 import { named } from '../frame/values.js';
 import type { FoundTable } from './describe-tables.js';
-import { settled } from './merge-fields.js';
 import type { CrawlRules } from './spec.js';
 
 /** What the catalog holds when a crawl begins. */
@@ -69,7 +69,7 @@ function fieldsFor(
     onSchemaChange === 'add-columns'
       ? before
       : before.flatMap(({ name }) => named(found, name) ?? []);
-  return settled([...kept, ...added]);
+  return renumberFields([...kept, ...added]).fields;
 }
 
 export function planCrawl(

@@ -19,7 +19,7 @@ export const partitionKeysOf = (files: readonly SourceFile[]) => [
 
 /** A query with one row for each file: its folders' values with their types, and `index`. */
 export async function partitionsSql(request: ReadRequest, keys: readonly string[], index: string) {
-  const { files, declared, hints, note, engine } = request;
+  const { files, declared, hints, texts: asText, note, engine } = request;
   const texts = (key: string) => files.map(({ partition }) => textOrNull(partition?.[key]));
   const columns = keys.map(
     (key) => `unnest([${texts(key).join(', ')}]::VARCHAR[]) AS ${quoteIdentifier(key)}`,
@@ -31,7 +31,7 @@ export async function partitionsSql(request: ReadRequest, keys: readonly string[
     decimalMark: '.' as const,
     dateFormat: request.options.dateFormat,
   };
-  return (await typeColumns(rows, { engine, declared, hints, note, options })).sql;
+  return (await typeColumns(rows, { engine, declared, hints, texts: asText, note, options })).sql;
 }
 
 /** A column of the files, with the folder's value for those that lack it. Undefined if none does. */

@@ -2,9 +2,9 @@ import type { EngineColumn } from '../../catalog/engine/engine.js';
 import { quoteIdentifier, readParquetSql } from '../../catalog/engine/sql-text.js';
 import { ParquetSources, sourcesSql } from '../../catalog/table/scan/parquet-sources.js';
 import { groupBy } from '../../config/collections.js';
-import { unionSql } from '../frame/unify.js';
 import { type FileRows, perFileSql, type ReadRequest } from './reader.js';
 import { reading } from './source-file.js';
+import { unionOfFiles } from './typing/seen-columns.js';
 
 /** Given several files at once, DuckDB would cast them all to the first one's types. */
 export async function readParquet({
@@ -34,5 +34,5 @@ export async function readParquet({
     const sql = `SELECT ${selected.join(', ')} FROM ${from}`;
     parts.push({ from: `(${sql})`, columns: await engine.describe(sql) });
   }
-  return { sql: unionSql(parts, { choices }), fileColumns };
+  return { sql: await unionOfFiles(engine, parts, { choices }), fileColumns };
 }

@@ -1,7 +1,9 @@
+import { isUtf8 } from 'node:buffer';
 import { createWriteStream } from 'node:fs';
 import { pipeline } from 'node:stream/promises';
-import { FirnError } from '../../config/errors.js';
+import { FirnError, hasCode } from '../../config/errors.js';
 import { bytesOf, type Compression, compressionOf } from './compression.js';
+import { looksWestern } from './code-page.js';
 import { reading, type SourceFile } from './source-file.js';
 import { optionText } from './source-options.js';
 
@@ -9,6 +11,8 @@ import { optionText } from './source-options.js';
 export interface TextFile extends SourceFile {
   /** Its first lines. The last may be cut short. */
   readonly head: string;
+  /** For the user, if its encoding had to be told from its letters. */
+  readonly note?: string;
 }
 
 export const HEAD_BYTES = 256 * 1024;
@@ -45,7 +49,7 @@ function evidentEncoding(head: Buffer): string | undefined {
 function notEncoded({ name }: SourceFile, encoding: string, lines: number, before: string) {
   const column = before.length - Math.max(before.lastIndexOf('\n'), before.lastIndexOf('\r'));
   const place = `${name}, line ${lines + countLines(before) + 1}, column ${column}`;
-  const remedy = `name its encoding, such as ${optionText('encoding', 'windows-1252')}`;
+  const remedy = `name its encoding with ${optionText('encoding')}`;
   return new FirnError('INVALID_INPUT', `${place} is not ${encoding.toUpperCase()}; ${remedy}`);
 }
 
@@ -92,26 +96,44 @@ export async function* textOf(
   yield decode((decoder) => decoder.end());
 }
 
+async function copied(file: SourceFile, path: string, compression: Compression, encoding: string) {
+  await pipeline(textOf(file, compression, encoding), createWriteStream(path));
+  return { ...file, path, head: (await headOf(path, 'none')).toString() };
+}
+
+/** A character at the end of the head may be cut in two. */
+const beginsAsUtf8 = (head: Buffer) =>
+  isUtf8(head.length < HEAD_BYTES ? head : head.subarray(0, head.lastIndexOf('\n') + 1));
+
 /**
  * The file itself where the engine can read it as it is, else a copy at `scratchPath`. The engine's
- * own gzip reader is not used: it takes a file that is cut short for a whole one.
+ * own gzip reader is not used: it takes a file that is cut short for a whole one. Unless
+ * `isSuspect`, a file that begins as UTF-8 is taken to go on so.
  */
 export function openText(
   file: SourceFile,
   scratchPath: string,
-  given = 'utf-8',
+  given?: string,
+  { isSuspect = false } = {},
 ): Promise<TextFile> {
   return reading(file, async () => {
     const compression = await compressionOf(file.path);
     const head = await headOf(file.path, compression);
-    const evident = evidentEncoding(head);
-    const encoding = evident ?? given.toLowerCase().replace(/^utf8$/, 'utf-8');
+    const known = evidentEncoding(head) ?? given?.toLowerCase().replace(/^utf8$/, 'utf-8');
+    const encoding = known ?? 'utf-8';
     if (encoding === 'utf-8' && head.filter((byte) => byte === 0).length * 10 > head.length)
       throw new Error('it is not text');
-    if (encoding === 'utf-8' && !evident && compression === 'none')
+    const isPlain = encoding === 'utf-8' && !evidentEncoding(head) && compression === 'none';
+    if (isPlain && !isSuspect && (known || beginsAsUtf8(head)))
       return { ...file, head: head.toString() };
-    await pipeline(textOf(file, compression, encoding), createWriteStream(scratchPath));
-    const copied = await headOf(scratchPath, 'none');
-    return { ...file, path: scratchPath, head: copied.toString() };
+    try {
+      return await copied(file, scratchPath, compression, encoding);
+    } catch (error) {
+      if (known || !hasCode(error, 'INVALID_INPUT')) throw error;
+      if (!(await looksWestern(await bytesOf(file.path, compression)))) throw error;
+      const remedy = `If its letters look wrong, pass ${optionText('encoding')}`;
+      const note = `Read ${file.name} as Windows-1252, since it is not UTF-8. ${remedy}`;
+      return { ...(await copied(file, scratchPath, compression, 'windows-1252')), note };
+    }
   });
 }

@@ -5,7 +5,14 @@ import type { JobContext } from '../job-context.js';
 import { badRecordsError, exceeded } from './bad-records.js';
 import { blame, isBlamed } from './blame.js';
 import { Fragments, type Opened } from './fragments.js';
-import { type Built, type Port, type Relation, type Rows, upstreamOf } from './relation.js';
+import {
+  type Built,
+  originOf,
+  type Port,
+  type Relation,
+  type Rows,
+  upstreamOf,
+} from './relation.js';
 import { Stage } from './stage.js';
 import { isRandom } from './volatile.js';
 
@@ -34,6 +41,12 @@ export class Compiler {
 
   has(relation: Relation): boolean {
     return this.compiled.has(relation);
+  }
+
+  /** Whether another variant of a relation was built before it. */
+  repeats(relation: Relation): boolean {
+    const first = [...this.compiled.keys()].find((each) => originOf(each) === originOf(relation));
+    return first !== relation;
   }
 
   outputsOf(relation: Relation): Promise<ReadonlyMap<string, Rows>> {

@@ -3,6 +3,7 @@ import { mapEntriesSql, mapListSql } from '../../catalog/engine/engine-values.js
 import { quoteString } from '../../catalog/engine/sql-text.js';
 import { isPrimitive, type Type, typeText } from '../../catalog/format/types.js';
 import { checkedCast } from '../../catalog/table/write/checked-cast.js';
+import { deepChecks } from '../../catalog/table/write/deep-cast.js';
 import type { Check } from './bad-records.js';
 import {
   fieldOf,
@@ -33,6 +34,11 @@ function allOf(conditions: readonly (string | undefined)[]): string | undefined 
 
 function convertNested(value: Value, to: Type, depth: number): Conversion | undefined {
   const { sql, type } = value;
+  const checks = deepChecks(sql, type, to);
+  if (checks) {
+    const fits = allOf(checks.map(({ misfit }) => `${misfit} IS NULL`));
+    return { sql: `(CASE WHEN ${fits ?? 'true'} THEN ${sql}::${sqlType(to)} END)`, fits };
+  }
   const inner = (x: string, index: number, wanted: Type) =>
     convert({ sql: x, type: partsOf(type)[index]?.type ?? type }, wanted, depth + 1);
   const everyItem = (list: string, index: number, wanted: Type) =>

@@ -17,6 +17,8 @@ export interface Rows extends Selectable {
 /** A query over the `from` of other rows, or such rows as they are. */
 export type Built = string | Rows;
 
+export type FieldPath = readonly string[];
+
 /** What a frame stands for: a node that says how to get rows, and holds none. */
 export interface Relation extends Thresholds {
   /** The name of its transform. */
@@ -30,6 +32,12 @@ export interface Relation extends Thresholds {
   readonly hasSql?: boolean;
   /** For a source: whether a write may begin on types that its first rows suggest. */
   readonly mayGuess?: boolean;
+  /** The relation that this one is a variant of. They read the same input, and count as one. */
+  readonly origin?: Relation;
+  /** The variant in which these fields have their files' own text. Unset if it reads no such file. */
+  readonly withTexts?: (paths: readonly FieldPath[]) => Relation;
+  /** The fields that it has been asked to keep as text. */
+  readonly texts?: readonly FieldPath[];
   /** A map gives a collection. */
   build(
     stage: Stage,
@@ -42,6 +50,8 @@ export interface Port {
   readonly relation: Relation;
   readonly output?: string;
 }
+
+export const originOf = (relation: Relation) => relation.origin ?? relation;
 
 /** A relation and all that it is made from, each after its inputs. */
 export function upstreamOf(relation: Relation, seen = new Set<Relation>()): Set<Relation> {

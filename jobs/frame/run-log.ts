@@ -47,6 +47,8 @@ export interface RunDetails {
 const MAX_NOTES = 100;
 const MAX_OUTCOMES = 1000;
 
+const keyOf = (node: Pick<Relation, 'label' | 'origin'>) => node.origin ?? node;
+
 export class RunLog {
   private readonly nodes = new Map<string, NodeReport>();
   private readonly counts = new WeakMap<object, number | undefined>();
@@ -73,12 +75,12 @@ export class RunLog {
   }
 
   isCounted(relation: Relation): boolean {
-    return this.counts.has(relation);
+    return this.counts.has(keyOf(relation));
   }
 
   /** Undefined unless all of them were counted. */
   rowsOf(relation: Relation): number | undefined {
-    return this.counts.get(relation);
+    return this.counts.get(keyOf(relation));
   }
 
   /** A relation counts once, however often it is read. A scan that skips files reads only some. */
@@ -87,14 +89,14 @@ export class RunLog {
     count: number,
     { mayBeSome = false } = {},
   ): void {
-    if (this.counts.has(relation)) return;
-    this.counts.set(relation, mayBeSome ? undefined : count);
+    if (this.counts.has(keyOf(relation))) return;
+    this.counts.set(keyOf(relation), mayBeSome ? undefined : count);
     this.node(relation).rows = (this.node(relation).rows ?? 0) + count;
   }
 
   setBytes(relation: Pick<Relation, 'label' | 'type'>, bytes: number): void {
-    if (!this.measured.has(relation)) this.node(relation).bytes += bytes;
-    this.measured.add(relation);
+    if (!this.measured.has(keyOf(relation))) this.node(relation).bytes += bytes;
+    this.measured.add(keyOf(relation));
   }
 
   async timed<T>(relation: Pick<Relation, 'label' | 'type'>, work: () => Promise<T>): Promise<T> {

@@ -1,3 +1,5 @@
+import { VARCHAR } from '@duckdb/node-api';
+import { sqlFields } from '../../catalog/engine/sql-names.js';
 import { parseTableName, tableNameText } from '../../catalog/format/table-name.js';
 import { jsonLinesSql } from '../../catalog/sql/result-text.js';
 import { KeyedLock } from '../../config/keyed-lock.js';
@@ -12,12 +14,20 @@ import { blaming } from './blame.js';
 import { Callbacks } from './callbacks.js';
 import { Compiler } from './compile.js';
 import { countRows } from './count-rows.js';
+import { portWithTexts, stringPaths } from './own-text.js';
 import { schemaText } from './print.js';
-import { type Port, type Relation, type Rows, upstreamOf } from './relation.js';
+import { type FieldPath, type Port, type Relation, type Rows, upstreamOf } from './relation.js';
 import { collectRows, type Row, toJson } from './rows.js';
-import { requireNoChoice, typeName } from './types.js';
+import { isText, requireNoChoice, typeName } from './types.js';
+import { named } from './values.js';
 
 type Node = Pick<Relation, 'label' | 'type'>;
+
+type Write<T> = (
+  rows: Rows,
+  compiler: Compiler,
+  port: Port,
+) => Promise<{ result: T; target: string; rows: number; bytes: number }>;
 
 /** Runs the actions of a job's frames, one at a time, in the order they were asked for. */
 export class FrameRunner {
@@ -124,14 +134,14 @@ export class FrameRunner {
 
   writeTable(port: Port, table: string, { label, ...given }: CommonOptions): Promise<WriteResult> {
     const node = { type: 'WriteTable', label: labelOf({ label }) };
-    return this.writing(port, node, table, async (rows, compiler) => {
+    const write: Write<WriteResult> = async (rows, compiler, { relation }) => {
       const [name, options] = [
         parseTableName(table),
         checked(writeOptions, given, 'INVALID_ARGUMENT', 'option'),
       ];
       const { totals } = this.context.writes;
       const before = totals.bytesWritten;
-      const stages = compiler.stagesUpTo(port.relation);
+      const stages = compiler.stagesUpTo(relation);
       for (const { bookmarkedTable } of stages)
         if (bookmarkedTable) this.context.writes.useCommitted(bookmarkedTable);
       const result = await compiler.using(`FROM ${rows.from}`, (sql) =>
@@ -143,7 +153,22 @@ export class FrameRunner {
         rows: result.rowsAdded,
         bytes: totals.bytesWritten - before,
       };
-    });
+    };
+    return this.inTurn(async () =>
+      this.writeInTurn(await this.forTable(port, table), node, table, write),
+    );
+  }
+
+  /** What goes into a table's string is wanted as text. A table that cannot be loaded fails the write. */
+  private async forTable(port: Port, table: string): Promise<Port> {
+    if (!port.relation.withTexts) return port;
+    const { writes } = this.context;
+    const load = async () => sqlFields((await writes.peek(parseTableName(table))).metadata);
+    const paths = stringPaths(await load().catch(() => []));
+    if (!this.compiler.has(port.relation)) return portWithTexts(port, paths);
+    const { columns } = await this.compiler.rowsOf(port).catch(() => ({ columns: [] }));
+    const isTyped = ([name = '']: FieldPath) => !isText(named(columns, name)?.type ?? VARCHAR);
+    return portWithTexts(port, paths.filter(isTyped));
   }
 
   writeFiles(
@@ -216,41 +241,40 @@ export class FrameRunner {
     );
   }
 
+  private writing<T>(port: Port, node: Node, destination: string, write: Write<T>): Promise<T> {
+    return this.inTurn(() => this.writeInTurn(port, node, destination, write));
+  }
+
   /** `destination` is the target as the script names it, which is known also if the write fails. */
-  private writing<T>(
+  private async writeInTurn<T>(
     port: Port,
     node: Node,
     destination: string,
-    write: (
-      rows: Rows,
-      compiler: Compiler,
-    ) => Promise<{ result: T; target: string; rows: number; bytes: number }>,
+    write: Write<T>,
   ): Promise<T> {
     const { log, signal, bookmarks } = this.context;
     const attempt = async (compiler: Compiler) => {
       const rows = await compiler.rowsOf(port);
       requireNoChoice(rows.columns);
-      return { compiler, ...(await log.timed(node, () => write(rows, compiler))) };
+      return { compiler, ...(await log.timed(node, () => write(rows, compiler, port))) };
     };
-    return this.inTurn(async () => {
-      // A failed write leaves nothing behind, and the careful attempt gives the true error.
-      const guessed =
-        this.mayGuess(port) &&
-        (await attempt(new Compiler(this.context, true)).catch(() => undefined));
-      signal.throwIfAborted();
-      const { compiler, result, target, rows, bytes } =
-        guessed ||
-        (await blaming(node, attempt(this.compiler)).catch((error: unknown) => {
-          bookmarks.deliveries.writeFailed(port.relation, destination);
-          throw error;
-        }));
-      bookmarks.deliveries.written(port.relation, destination, rows);
-      log.setRows(node, rows);
-      log.setBytes(node, bytes);
-      for (const source of compiler.stagesUpTo(port.relation).flatMap(({ sources }) => sources))
-        log.addLineage({ source, target });
-      await countRows(this.context, compiler, port, rows);
-      return result;
-    });
+    // A failed write leaves nothing behind, and the careful attempt gives the true error.
+    const guessed =
+      this.mayGuess(port) &&
+      (await attempt(new Compiler(this.context, true)).catch(() => undefined));
+    signal.throwIfAborted();
+    const { compiler, result, target, rows, bytes } =
+      guessed ||
+      (await blaming(node, attempt(this.compiler)).catch((error: unknown) => {
+        bookmarks.deliveries.writeFailed(port.relation, destination);
+        throw error;
+      }));
+    bookmarks.deliveries.written(port.relation, destination, rows);
+    log.setRows(node, rows);
+    log.setBytes(node, bytes);
+    for (const source of compiler.stagesUpTo(port.relation).flatMap(({ sources }) => sources))
+      log.addLineage({ source, target });
+    await countRows(this.context, compiler, port, rows);
+    return result;
   }
 }

@@ -24,7 +24,8 @@ import { columnsOf, named, packSql } from './values.js';
 type Rejected = Omit<BadRecord, 'node'>;
 
 function requireDistinctNames(columns: readonly EngineColumn[]): void {
-  const twice = columns.find(({ name }, index) => named(columns.slice(0, index), name));
+  const seen = new Set<string>();
+  const twice = columns.find(({ name }) => seen.size === seen.add(name.toLowerCase()).size);
   if (twice)
     throw new FirnError('INVALID_ARGUMENT', `Two columns would be named ${twice.name}; rename one`);
 }
@@ -37,6 +38,8 @@ export class Stage {
   /** Tables of the engine with the bad records that it has set aside. */
   readonly badTables: string[] = [];
   badCount = 0;
+  /** Those of its last rows. */
+  columns: readonly EngineColumn[] = [];
   /** Whether it has left out any row. */
   hasDropped = false;
   /** Whether its rows change with the job's next commit. */
@@ -56,6 +59,12 @@ export class Stage {
     return this.compiler.isGuessing;
   }
 
+  /** Whether a source that is built has such a column. */
+  hasColumn(source: Relation, name: string): boolean {
+    const [stage] = this.compiler.stagesUpTo(source);
+    return named(stage?.columns ?? [], name) !== undefined;
+  }
+
   /** A name for a column of its own, which needs no quoting. */
   name(prefix: string): string {
     return this.engine.uniqueName(prefix);
@@ -73,6 +82,7 @@ export class Stage {
 
   add(columns: readonly EngineColumn[], content: string | Leaf): Rows {
     requireDistinctNames(columns);
+    this.columns = columns;
     return {
       columns,
       from: this.compiler.fragments.add({ owner: this.relation, columns, content }),
@@ -184,7 +194,7 @@ export class Stage {
     const report = context.log.node(relation);
     if (report.badRecords === 0)
       context.log.badRecords.push(...examples.map((each) => ({ node: relation.label, ...each })));
-    report.badRecords += count;
+    if (!this.compiler.repeats(relation)) report.badRecords += count;
     const over = exceeded(relation, this.badCount, this.compiler.badCountUpTo(relation));
     if (over) throw badRecordsError(`${over}. Among them`, examples);
     this.note(

@@ -28,7 +28,10 @@ import {
   type Value,
 } from './values.js';
 
-/** Puts rows of different shapes together. The engine's own UNION would round, or turn all to text. */
+/**
+ * The one rule for merging types: of frames, of files in a load, and of a crawled table's files. The
+ * engine's own UNION would round, or turn all to text.
+ */
 
 type Type = duck.DuckDBType;
 
@@ -38,9 +41,23 @@ function digitsOf(type: Type): [number, number] {
   return [{ int: 10, long: 19 }[memberName(type)] ?? 38, 0];
 }
 
+const WIDER: Record<string, Type | undefined> = {
+  'date,timestamp': duck.TIMESTAMP,
+  'timestamp,timestamp': duck.TIMESTAMP,
+  'date,timestamp_ns': duck.TIMESTAMP_NS,
+  'timestamp,timestamp_ns': duck.TIMESTAMP_NS,
+  'string,string': duck.VARCHAR,
+};
+
+/** The type of a place without any value, which says nothing about the type of the others. */
+export const isBlank = (type: Type) => type.typeId === duck.DuckDBTypeId.SQLNULL;
+
+const hasBlank = (type: Type): boolean =>
+  isBlank(type) || partsOf(type).some((part) => hasBlank(part.type));
+
 /** One type that holds the values of both, if there is one other than a choice. */
 function widest(a: Type, b: Type, choices: boolean): Type | undefined {
-  if (typeSql(a) === typeSql(b)) return a;
+  if (isBlank(a) || isBlank(b)) return isBlank(a) ? b : a;
   if (isStruct(a) && isStruct(b)) {
     const members = unifyColumns([partsOf(a), partsOf(b)], choices);
     return new duck.DuckDBStructType(
@@ -49,11 +66,13 @@ function widest(a: Type, b: Type, choices: boolean): Type | undefined {
     );
   }
   if (isList(a) && isList(b)) return duck.LIST(unify(a.valueType, b.valueType, choices));
-  if (isMap(a) && isMap(b) && typeSql(a.keyType) === typeSql(b.keyType))
-    return duck.MAP(a.keyType, unify(a.valueType, b.valueType, choices));
+  if (isMap(a) && isMap(b)) {
+    const key = widest(a.keyType, b.keyType, choices);
+    return key && duck.MAP(key, unify(a.valueType, b.valueType, choices));
+  }
+  if (typeSql(a) === typeSql(b)) return a;
   const names = [a, b].map(memberName).sort().join();
-  if (names === 'date,timestamp' || names === 'timestamp,timestamp') return duck.TIMESTAMP;
-  if (names === 'string,string') return duck.VARCHAR;
+  if (WIDER[names]) return WIDER[names];
   if (!isNumber(a) || !isNumber(b)) return undefined;
   if (isFloating(a) || isFloating(b)) return duck.DOUBLE;
   if (!names.includes('decimal')) return names === 'int,int' ? duck.INTEGER : duck.BIGINT;
@@ -78,17 +97,24 @@ function unify(a: Type, b: Type, choices: boolean): Type {
   return choices ? new duck.DuckDBUnionType(members.map(memberName), members) : duck.VARCHAR;
 }
 
-function unifyColumns(
+/** Text, where no other type holds the values of all. */
+export const commonType = (types: Iterable<Type>) =>
+  [...types].reduce((a, b) => unify(a, b, false), duck.SQLNULL);
+
+export function unifyColumns(
   sides: readonly (readonly EngineColumn[])[],
   choices: boolean,
 ): EngineColumn[] {
-  const all: { name: string; type: Type }[] = [];
+  const all = new Map<string, EngineColumn>();
   for (const { name, type } of sides.flat()) {
-    const known = named(all, name);
-    if (known) known.type = unify(known.type, type, choices);
-    else all.push({ name, type: choices ? type : withoutChoices(type) });
+    const known = all.get(name.toLowerCase());
+    const own = choices ? type : withoutChoices(type);
+    all.set(name.toLowerCase(), {
+      name: known?.name ?? name,
+      type: known ? unify(known.type, type, choices) : own,
+    });
   }
-  return all;
+  return [...all.values()];
 }
 
 function withoutChoices(type: Type): Type {
@@ -109,7 +135,8 @@ function widenMembers(members: readonly Member[], to: readonly EngineColumn[], d
 
 function widen(value: Value, to: Type, depth: number): string {
   const { sql, type } = value;
-  if (typeSql(type) === typeSql(to)) return sql;
+  if (isBlank(type)) return `NULL::${typeSql(to)}`;
+  if (typeSql(type) === typeSql(to) && !hasBlank(type)) return sql;
   if (isChoice(type)) return byMemberSql(value, (member) => widen(member, to, depth));
   if (isChoice(to)) {
     const member = partsOf(to).find((part) => widest(part.type, type, true)) ?? { name: '', type };
@@ -124,7 +151,7 @@ function widen(value: Value, to: Type, depth: number): string {
     );
   if (isMap(type) && isMap(to))
     return mapEntriesSql(sql, depth, (key, item) => [
-      key,
+      widen({ sql: key, type: type.keyType }, to.keyType, depth + 1),
       widen({ sql: item, type: type.valueType }, to.valueType, depth + 1),
     ]);
   const cast = `${sql}::${typeSql(to)}`;
@@ -146,8 +173,11 @@ export function alignedSql(sides: readonly Selectable[], { choices = false } = {
     sides.map((side) => side.columns),
     choices,
   );
-  return sides.map((side) => selectSql(widenMembers(columnsOf(side), columns, 0), side));
+  return sides.map((side) => widenedSql(side, columns));
 }
+
+export const widenedSql = (side: Selectable, columns: readonly EngineColumn[]) =>
+  selectSql(widenMembers(columnsOf(side), columns, 0), side);
 
 export const unionSql = (sides: readonly Selectable[], options?: { choices?: boolean }) =>
   alignedSql(sides, options).join('\nUNION ALL ');

@@ -8,7 +8,7 @@ import type { Field } from '../../catalog/format/types.js';
 import { hasCode, problemOf } from '../../config/errors.js';
 import { declaredFields } from '../connectors/declared-types.js';
 import { readJson } from '../formats/json/read-json.js';
-import { requireTypeable } from '../formats/json/typed-json.js';
+import { requireTypeable } from '../formats/json/shaper.js';
 import { checksFor, convert } from '../frame/convert.js';
 import { columnsOf, named, selectList, withOutputs } from '../frame/values.js';
 import { keyChecker } from './record-formats.js';

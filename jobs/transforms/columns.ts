@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { mayName, noteRespelling } from '../frame/own-text.js';
 import { quoteString } from '../../catalog/engine/sql-text.js';
 import { textSql } from '../../catalog/sql/result-text.js';
 import { FirnError } from '../../config/errors.js';
@@ -26,6 +27,7 @@ export const derivedColumn = transform({
   options: z.object({ name: nameOption, expression: sqlOption }),
   keepsRows: true,
   hasSql: true,
+  passes: ({ name, expression }, column) => !mayName(`${name} ${expression}`, column),
   build: (_, { name, expression }, rows) =>
     addColumnsSql(rows, { name, sql: bracketed(expression) }),
 });
@@ -49,7 +51,8 @@ export const concatenateColumns = transform({
       .describe('What stands for a null. The default leaves it out, with its separator'),
   }),
   keepsRows: true,
-  build(_, { name, paths, separator, nullText }, rows) {
+  build(stage, { name, paths, separator, nullText }, rows) {
+    for (const path of paths) noteRespelling(stage, path, valueAt(rows, path));
     const texts = paths.map((path) => anyAsText(valueAt(rows, path)));
     const filled =
       nullText === undefined

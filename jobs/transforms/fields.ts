@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { FirnError } from '../../config/errors.js';
 import { checksFor } from '../frame/convert.js';
+import { mayName, noteRespelling } from '../frame/own-text.js';
 import {
   editFields,
   namesAlong,
@@ -50,6 +51,7 @@ export const selectFields = transform({
   options: z.object({ paths }),
   main: 'paths',
   keepsRows: true,
+  passes: () => true,
   build: (_, options, rows) => selecting(rows, options.paths),
 });
 
@@ -59,6 +61,7 @@ export const dropFields = transform({
   options: z.object({ paths }),
   main: 'paths',
   keepsRows: true,
+  passes: () => true,
   build: (_, options, rows) => dropping(rows, options.paths),
 });
 
@@ -117,6 +120,7 @@ export const renameFields = transform({
     names: z.record(z.string(), nameOption).describe('From paths to new names'),
   }),
   keepsRows: true,
+  passes: ({ names }, column) => !mayName(JSON.stringify(names), column),
   build: (_, { names }, rows) => renaming(rows, names),
 });
 
@@ -125,6 +129,7 @@ export const renameField = transform({
   description: 'Gives a field a new path, which may be under another parent',
   options: z.object({ from: pathOption, to: nameOption }),
   keepsRows: true,
+  passes: ({ from, to }, column) => !mayName(`${from} ${to}`, column),
   async build(stage, { from, to }, rows) {
     const [source, target] = [namesAlong(rows, from), splitPath(to)];
     if (samePath(source.slice(0, -1), target.slice(0, -1)))
@@ -149,6 +154,8 @@ const mapping = z.union([
     .transform(([from, , to, type]) => ({ from, to, type })),
 ]);
 
+const isTextType = (type?: string) => /^(string|(var)?char\b)/i.test(type?.trim() ?? '');
+
 export const applyMapping = transform({
   name: 'ApplyMapping',
   description:
@@ -163,6 +170,11 @@ export const applyMapping = transform({
   main: 'mappings',
   keepsRows: true,
   rejects: true,
+  textsOf({ mappings }) {
+    const typed = mappings.flatMap(({ from, type }) => (isTextType(type) ? [] : [splitPath(from)]));
+    const isTyped = (from: string) => typed.some((path) => startsWith(splitPath(from), path));
+    return mappings.map(({ from }) => from).filter((from) => !isTyped(from));
+  },
   async build(stage, { mappings }, rows) {
     const mapped = mappings.map(({ from, to, type }) => {
       const value = valueAt(rows, from);
@@ -170,6 +182,7 @@ export const applyMapping = transform({
       if (type === undefined) return { path, sql: value.sql, checks: [] };
       const wanted = parseWantedType(type);
       const conversion = convertTo(value, wanted);
+      if (isTextType(type)) noteRespelling(stage, from, value);
       return {
         path,
         sql: conversion.sql,

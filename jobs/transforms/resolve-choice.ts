@@ -9,6 +9,7 @@ import { FirnError } from '../../config/errors.js';
 import { parsedBy } from '../../config/shapes.js';
 import type { Check } from '../frame/bad-records.js';
 import { misfitCheck, shownSql } from '../frame/convert.js';
+import { EVERY_CHOICE, noteRespelling } from '../frame/own-text.js';
 import { type Edit, editFields, namesAlong, samePath, type Within } from '../frame/paths.js';
 import type { Rows } from '../frame/relation.js';
 import { isChoice, isList, isMap, memberName, partsOf } from '../frame/types.js';
@@ -149,6 +150,13 @@ export const resolveChoice = transform({
   main: 'choice',
   keepsRows: true,
   rejects: true,
+  textsOf({ specs, choice }) {
+    const all = Object.entries(specs);
+    const texts = all.flatMap(([path, own]) => (own === 'cast:string' ? path : []));
+    return choice === 'cast:string' && texts.length === all.length
+      ? [...texts, EVERY_CHOICE]
+      : texts;
+  },
   async build(stage, { specs, choice, table, misfits }, input) {
     const { metadata } = table ? await stage.context.writes.peek(parseTableName(table)) : {};
     const actionFor = (text: string, path: readonly string[]): Action => {
@@ -170,6 +178,7 @@ export const resolveChoice = transform({
       const edit: Edit = (member, path, within) => {
         const text = pick(member, path);
         changed ||= text !== undefined;
+        if (text === 'cast:string') noteRespelling(stage, path.join('.'), member);
         return text === undefined
           ? undefined
           : resolver.resolve(member, path, within, actionFor(text, path));

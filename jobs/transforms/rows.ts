@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { mayName } from '../frame/own-text.js';
 import { valueAt } from '../frame/paths.js';
 import type { Rows } from '../frame/relation.js';
 import { sqlOption } from '../frame/sql.js';
@@ -14,6 +15,7 @@ export const filter = transform({
   main: 'condition',
   keepsColumns: true,
   hasSql: true,
+  passes: ({ condition }, column) => !mayName(condition, column),
   build: (_, { condition }, rows) => `SELECT * FROM ${rows.from} WHERE ${bracketed(condition)}`,
 });
 
@@ -118,6 +120,7 @@ export const limit = transform({
   options: z.object({ count: z.int().min(0) }),
   main: 'count',
   keepsColumns: true,
+  passes: () => true,
   build: (_, { count }, rows) => `SELECT * FROM ${rows.from} LIMIT ${count}`,
 });
 

@@ -6,6 +6,7 @@ import { blame } from '../frame/blame.js';
 import { callSite } from '../frame/call-site.js';
 import type { Port, Relation, Rows } from '../frame/relation.js';
 import type { Stage } from '../frame/stage.js';
+import { withTextVariants } from '../frame/own-text.js';
 
 export const pathOption = z.string().min(1).meta({ format: 'path' });
 export const pathsOption = z.array(pathOption).readonly();
@@ -43,6 +44,12 @@ export interface Transform<Shape extends z.ZodObject = z.ZodObject> extends Pick
   readonly rejects?: boolean;
   /** Whether it runs even if nothing reads its rows. */
   readonly hasEffect?: boolean;
+  /** For a source: whether it finds types from text, and so takes `texts`. */
+  readonly typesText?: boolean;
+  /** The paths of the fields that it turns into text. */
+  textsOf?(options: z.output<Shape>): readonly string[];
+  /** Whether a column comes out as it went in, and has no bearing on the others. */
+  passes?(options: z.output<Shape>, column: string): boolean;
   build(stage: Stage, options: z.output<Shape>, ...inputs: Rows[]): ReturnType<Relation['build']>;
 }
 
@@ -93,7 +100,7 @@ export function relationOf(
     const options = checked(optionsOf(definition), given, 'INVALID_ARGUMENT', 'option');
     const { stageThreshold, totalThreshold } = options as Thresholds;
     const build: Relation['build'] = (stage, ...rows) => definition.build(stage, options, ...rows);
-    return Object.freeze({
+    const relation = {
       ...node,
       inputs,
       keepsRows,
@@ -102,6 +109,11 @@ export function relationOf(
       stageThreshold,
       totalThreshold,
       build,
+    };
+    return withTextVariants(relation, {
+      typesText: definition.typesText,
+      wanted: definition.textsOf?.(options),
+      passes: (column) => definition.passes?.(options, column) ?? false,
     });
   } catch (error) {
     throw blame(node, error);

@@ -1,7 +1,8 @@
 import { expect, onTestFinished, test } from 'vitest';
 import { quoteString } from '../../catalog/engine/sql-text.js';
-import { matchLines } from '../../jobs/formats/csv/match-lines.js';
+import { matchLines } from '../../jobs/formats/match-lines.js';
 import { readCsv } from '../../jobs/formats/csv/read-csv.js';
+import { doubleForm } from '../../jobs/formats/typing/number-styles.js';
 import { PLAIN_READINGS } from '../../jobs/formats/typing/readings.js';
 import { Random, seedsToRun } from '../support/random.js';
 import { Scratch } from '../support/scratch.js';
@@ -45,7 +46,13 @@ const PIECES: Record<string, string[]> = {
   ],
 };
 
-test.for(PLAIN_READINGS.filter(({ plainForm }) => plainForm))(
+const plainForms = PLAIN_READINGS.map((reading) =>
+  reading.type === 'DOUBLE'
+    ? { ...reading, plainForm: doubleForm(String.raw`(?:\.\d+)?`, false) }
+    : reading,
+);
+
+test.for(plainForms.filter(({ plainForm }) => plainForm))(
   'a text in the plain form of $type fits it, or cannot be cast',
   async (reading) => {
     const { engine } = await TestWarehouse.open();
@@ -83,9 +90,9 @@ async function readBothWays(warehouse: TestWarehouse, last: string) {
 
 test('the engine parses plain lines to the values that their texts have', async () => {
   const lines = [
-    'FALSE,-9223372036854775808,0.30000000000000004,1000-01-01,2024-02-29T23:59:59.999999,"a,""b"""',
+    'FALSE,-9223372036854775808,0.3000000000004,1000-01-01,2024-02-29T23:59:59.999999,"a,""b"""',
     '"True","0","-0.0","2024-01-01","2024-01-01 00:00:00.5",é',
-    'false,,1.2345678901234567e-07,,,""',
+    'false,,1.234567e-07,,,""',
     ',,,,, ',
     '',
     ',,,,,b',
@@ -97,11 +104,11 @@ test('the engine parses plain lines to the values that their texts have', async 
 
 test('a file too wide for a pattern is checked as it is read', async () => {
   const { engine, dir } = await TestWarehouse.open();
-  const lines = [range(0, 150).map((index) => `c${index}`), range(0, 150).map(() => '1.5')];
+  const lines = [range(0, 250).map((index) => `c${index}`), range(0, 250).map(() => 0.1 + 0.2)];
   const files = [{ name: 'a.csv', path: dir.write('a.csv', lines.join('\n')) }];
   const { sql } = await readCsv({ engine, files, options: {}, guess: true, note: () => undefined });
   expect(sql).toContain("c149: 'VARCHAR'");
-  expect(await engine.rows(`SELECT c149 FROM (${sql})`)).toEqual([[1.5]]);
+  expect(await engine.rows(`SELECT c149 FROM (${sql})`)).toEqual([[0.1 + 0.2]]);
 });
 
 test("what the engine's parser would change is never left to it", async () => {
@@ -109,7 +116,16 @@ test("what the engine's parser would change is never left to it", async () => {
   const odd = [
     ['1'],
     ['007', '1.5', '1_000', '0x1F', '9223372036854775808'],
-    ['01.5', '9007199254740993', '0.12345678901234567891', '1e-400', 'inf'],
+    [
+      '01.5',
+      '9007199254740993',
+      '0.12345678901234567891',
+      '1e-400',
+      'inf',
+      '99999999999999.99',
+      '1.50',
+      '12E3',
+    ],
     ['epoch', '2024-02-29 10:00:00', '2023-02-29'],
     ['2024-02-29 10:00:00+02', '2024-02-29 10:00:00.1234567'],
   ].flatMap((texts, index) => texts.map((text) => USUAL.with(index, text).join()));

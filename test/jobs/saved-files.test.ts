@@ -25,6 +25,9 @@ test.for<[string, string | Buffer, LoadOptions?]>([
   ['UTF-16 without a mark', iconv.encode(csv(), 'utf-16be')],
   ['UTF-32', iconv.encode(csv(), 'utf-32le', { addBOM: true })],
   ['a Windows code page', iconv.encode(csv(), 'windows-1252'), { encoding: 'windows-1252' }],
+  ['a Windows code page that is not named', iconv.encode(csv(), 'windows-1252')],
+  ['Ctrl-A between fields', csv(CLEAN, '\x01')],
+  ['totals above a footnote', `${csv()}Total 2024,,$1234\nSource: ledger\n`, { skipLast: true }],
   ['mixed line ends', csv().replace('\n', '\r\n').replace(/\n$/, '\r')],
   ['old Mac line ends', csv().replaceAll('\n', '\r')],
   ['blank rows', `\n${csv().replaceAll('\n', '\n\n , ,,\n  \n')}\x1a`],
@@ -89,10 +92,10 @@ test.for<[string, string | Buffer, RegExp, LoadOptions, unknown]>([
   ],
   [
     'a code page',
-    Buffer.from('k,v\nx,caf\xe9\n', 'latin1'),
+    iconv.encode('k,v\nx,Dvořák\n', 'windows-1250'),
     /a\.csv, line 2, column 6 is not UTF-8.*--encoding/,
-    { encoding: 'latin1' },
-    'café',
+    { encoding: 'windows-1250' },
+    'Dvořák',
   ],
   ['a quote', 'k,v\nx,"open\n', /line 2, column 2 opens a quote.*--quote/, { quote: '' }, '"open'],
 ])(

@@ -11,8 +11,9 @@ import {
 } from '../../engine/engine-values.js';
 import type { Engine, EngineColumn } from '../../engine/engine.js';
 import { quoteIdentifier, quoteString } from '../../engine/sql-text.js';
-import { type Field, isPrimitive, typeText } from '../../format/types.js';
+import { type Field, isPrimitive, type Type, typeText } from '../../format/types.js';
 import { checkedCast } from './checked-cast.js';
+import { deepChecks } from './deep-cast.js';
 
 /** A value on its way into a field. `name` is the field's full name. */
 interface Input {
@@ -90,14 +91,24 @@ function nestedSql(input: Input, { type }: Field): string | undefined {
   ]);
 }
 
+function misfitSql(value: string, name: string, type: Type): string {
+  const shown = `'The value "' || left(${value}::VARCHAR, ${SHOWN_CHARACTERS})`;
+  const rest = `" does not fit column ${name} (${typeText(type)})`;
+  return raiseSql('VALUE_DOES_NOT_FIT', `${shown} || ${quoteString(rest)}`);
+}
+
+function deepSql({ sql, type: from, name }: Input, { type }: Field): string | undefined {
+  const cases = deepChecks(sql, from, type)?.map(
+    (leaf) =>
+      `WHEN ${leaf.misfit} IS NOT NULL THEN ${misfitSql(leaf.misfit, name + leaf.path, leaf.type)}`,
+  );
+  return cases && `CASE WHEN false THEN NULL ${cases.join(' ')} ELSE ${sql}::${sqlType(type)} END`;
+}
+
 function fieldSql(input: Input, field: Field): string {
   const x = input.sql;
   const column = `column ${input.name} (${typeText(field.type)})`;
-  const shown = `'The value "' || left(${x}::VARCHAR, ${SHOWN_CHARACTERS})`;
-  const misfit = raiseSql(
-    'VALUE_DOES_NOT_FIT',
-    `${shown} || ${quoteString(`" does not fit ${column}`)}`,
-  );
+  const misfit = misfitSql(x, input.name, field.type);
   const whenNull = field.required
     ? raiseSql('VALUE_DOES_NOT_FIT', quoteString(`A null does not fit the required ${column}`))
     : 'NULL';
@@ -109,7 +120,7 @@ function fieldSql(input: Input, field: Field): string {
     const checks = cast && [`${cast.value} IS NOT NULL`, ...cast.checks];
     fitting = checks && `CASE WHEN ${checks.join(' AND ')} THEN ${cast.value} ELSE ${misfit} END`;
   } else {
-    fitting = nestedSql(input, field);
+    fitting = deepSql(input, field) ?? nestedSql(input, field);
   }
   return `(CASE WHEN ${x} IS NULL THEN ${whenNull} ELSE ${fitting ?? misfit} END)::${sqlType(field.type)}`;
 }

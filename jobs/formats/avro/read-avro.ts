@@ -7,8 +7,8 @@ import { readAvro as readContainer } from '../../../catalog/format/avro-containe
 import { fromSignedBytes } from '../../../catalog/format/value-bytes.js';
 import { isJsonObject } from '../../../catalog/format/wire.js';
 import { memberName, typeSql } from '../../frame/types.js';
-import { unionSql } from '../../frame/unify.js';
 import type { FileRows, ReadRequest } from '../reader.js';
+import { unionOfFiles } from '../typing/seen-columns.js';
 import { reading } from '../source-file.js';
 import { codecFor } from './codec.js';
 
@@ -189,5 +189,5 @@ export async function readAvro({
     parts.push({ from: `(${sql})`, columns: await engine.describe(sql) });
   }
   const fileColumns = new Map(parts.map(({ columns }, index) => [index, columns]));
-  return { sql: unionSql(parts, { choices }), fileColumns };
+  return { sql: await unionOfFiles(engine, parts, { choices }), fileColumns };
 }

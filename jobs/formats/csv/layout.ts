@@ -1,6 +1,7 @@
 import { parse } from 'csv-parse/sync';
 import { groupBy } from '../../../config/collections.js';
 import { FirnError } from '../../../config/errors.js';
+import { NoRecords } from '../reader.js';
 import { type FormatOptions, optionText } from '../source-options.js';
 import { countLines, HEAD_BYTES, type TextFile } from '../text-file.js';
 
@@ -33,7 +34,9 @@ export interface CsvRecord {
   readonly line: number;
 }
 
-export const DELIMITERS = [',', ';', '\t', '|'];
+/** Ctrl-A is Hive's, which quotes nothing. */
+const CTRL_A = '\x01';
+export const DELIMITERS = [',', ';', '\t', '|', CTRL_A];
 const FIRST_RECORDS = 100;
 
 export function parserOptions({ delimiter, quote, escape }: Dialect) {
@@ -126,7 +129,7 @@ function quotesAll(text: string, records: readonly CsvRecord[], { delimiter, quo
 
 /** Finds the dialect and the header from the start of a file. */
 export function layoutOf(file: TextFile, options: FormatOptions): Layout {
-  const { header = true, skipLines, quote = '"', escape = quote } = options;
+  const { header = true, skipLines } = options;
   const lines = file.head.split(/(?<=\n|\r(?!\n))/);
   // Excel may name the delimiter in a first line of its own.
   const declared = /^"?sep=(.)"?\r?\n?$/i.exec(lines[0] ?? '')?.[1];
@@ -134,8 +137,11 @@ export function layoutOf(file: TextFile, options: FormatOptions): Layout {
   const text = lines.slice(skipped).join('');
   const given = options.delimiter?.replace('\\t', '\t') ?? declared;
   const whole = Buffer.byteLength(file.head) < HEAD_BYTES;
-  const { dialect, records } = (given ? [given] : DELIMITERS)
+  const { dialect, records } = (
+    given ? [given] : lines[skipped]?.includes(CTRL_A) ? [CTRL_A] : DELIMITERS
+  )
     .map((delimiter) => {
+      const { quote = delimiter === CTRL_A && !given ? '' : '"', escape = quote } = options;
       const dialect = { delimiter, quote, escape };
       const records = firstRecords(text, dialect, skipped + 1, whole);
       return { dialect, records, score: scoreOf(records) };
@@ -145,16 +151,15 @@ export function layoutOf(file: TextFile, options: FormatOptions): Layout {
   const first = records.findIndex((record) => filled(record).length > 0);
   const index = header && skipLines === undefined ? headerIndex(records) : first;
   const top = records[index];
+  if (!top && !/[^\s,;|]/.test(text)) throw new NoRecords(`${file.name} is empty`);
   if (!top) {
-    const what = text.trim()
-      ? `, line ${skipped + 1} opens a quote that is never closed`
-      : ' is empty';
-    throw new FirnError('INVALID_INPUT', file.name + what);
+    const problem = `${file.name}, line ${skipped + 1} opens a quote that is never closed`;
+    throw new FirnError('INVALID_INPUT', problem);
   }
   const below = records.slice(index + Number(header)).filter((record) => filled(record).length > 0);
   const outgrows = (record: CsvRecord) => filled(record).length > 2 * filled(top).length;
   if (header && skipLines === undefined && top.fields.length > 1 && below.some(outgrows)) {
-    const remedy = `pass ${optionText('skipLines', String(top.line))} to pass over it, or ${top.line - 1} to use it`;
+    const remedy = `pass ${optionText('skipLines', String(top.line))} to skip it, or ${top.line - 1} to use it`;
     throw new FirnError(
       'INVALID_INPUT',
       `${file.name}, line ${top.line} may be a title, or a header with few names; ${remedy}`,
@@ -171,7 +176,7 @@ export function layoutOf(file: TextFile, options: FormatOptions): Layout {
   const data = options.skipFirst ? below[1] : below[0];
   const passed = (options.skipFirst && below[0]) || top;
   const unquoted = (name: string) =>
-    spaced && quote === '"' ? name.replace(/^"(.*)"$/s, '$1') : name;
+    spaced && dialect.quote === '"' ? name.replace(/^"(.*)"$/s, '$1') : name;
   return {
     ...dialect,
     names: top.fields.map((name) => (header ? unquoted(name.trim()) : '')),

@@ -2,7 +2,7 @@ import { statSync } from 'node:fs';
 import type { Engine } from '../../../catalog/engine/engine.js';
 import type { Reading } from '../typing/readings.js';
 import { DELIMITERS, type Layout, linesAbove } from './layout.js';
-import { type LineRange, matchLines } from './match-lines.js';
+import { type LineRange, matchLinesOn } from '../match-lines.js';
 import type { CsvFile } from './records.js';
 
 /**
@@ -50,7 +50,5 @@ export async function hasPlainLines<File extends CsvFile>(
   formsOf: (file: File) => Forms,
 ): Promise<boolean> {
   const ranges = files.flatMap((file) => rangeOf(file, formsOf(file)) ?? []);
-  if (ranges.length < files.length) return false;
-  const [[threads] = []] = await engine.rows("SELECT current_setting('threads')");
-  return matchLines(ranges, { threads: Number(threads), signal: engine.signal });
+  return ranges.length === files.length && matchLinesOn(engine, ranges);
 }

@@ -1,18 +1,19 @@
 import { sqlType } from '../../../catalog/engine/engine-types.js';
-import { pathList, quoteIdentifier, quoteString } from '../../../catalog/engine/sql-text.js';
+import { quoteIdentifier } from '../../../catalog/engine/sql-text.js';
 import { groupBy } from '../../../config/collections.js';
-import { FirnError, hasCode } from '../../../config/errors.js';
-import { type FileRows, matchName, perFileSql, type ReadRequest } from '../reader.js';
+import { hasCode } from '../../../config/errors.js';
+import { type FileRows, NoRecords, type ReadRequest, type Unreadable } from '../reader.js';
 import { reading } from '../source-file.js';
-import { openText } from '../text-file.js';
+import type { TextColumn, TextRows } from '../typing/column-values.js';
 import type { Reading } from '../typing/readings.js';
-import { type TextColumn, type TextRows, typeColumns } from '../typing/type-columns.js';
-import { layoutOf, linesAbove } from './layout.js';
-import { refuseOddRows } from './odd-rows.js';
+import { typeColumns } from '../typing/type-columns.js';
+import { linesAbove } from './layout.js';
+import { endingOf } from './odd-rows.js';
+import { type OpenCsv, openCsv, refuseStrangeHeaders } from './open-csv.js';
+import { nameColumns, type Part, partsSql } from './parts.js';
 import { hasPlainLines } from './plain-lines.js';
 import { type CsvFile, findValue, writeClean } from './records.js';
 
-const MAX_LINE_BYTES = 16 * 1024 * 1024;
 /** Errors show this much of a value. */
 const SHOWN_CHARACTERS = 100;
 
@@ -24,87 +25,6 @@ const CLEAN = {
   spaced: false,
   quotesAll: false,
 };
-
-interface Part extends CsvFile {
-  readonly index: number;
-  /** The names of its columns in the result. */
-  readonly columns: readonly string[];
-}
-
-/** Adds the file's columns to `all`, unless one that is there or is declared has much the same name. */
-function nameColumns(
-  { name: file, layout }: CsvFile,
-  all: TextColumn[],
-  { declared = [], options }: ReadRequest,
-) {
-  const own = layout.names.map((name, index) => name || `column${index + 1}`);
-  const lower = own.map((name) => name.toLowerCase());
-  const twice = lower.findIndex((name, index) => lower.indexOf(name) < index);
-  if (twice >= 0) {
-    const place = `line ${layout.firstLine - 1}, column ${twice + 1}`;
-    const remedy = 'Rename one or, if that line is data, pass --no-header (header in a job)';
-    throw new FirnError(
-      'INVALID_INPUT',
-      `${file} has two columns named ${own[twice]} (${place}). ${remedy}`,
-    );
-  }
-  const taken = new Set<string>();
-  const earlier = [...all];
-  return own.map((name, index) => {
-    const isFree = (other: { name: string }) =>
-      !taken.has(other.name) &&
-      (other.name.toLowerCase() === lower[index] || !lower.includes(other.name.toLowerCase()));
-    const known =
-      matchName(earlier.filter(isFree), name) ?? matchName(declared.filter(isFree), name);
-    const result = known?.name ?? name;
-    if (!all.some((each) => each.name === result))
-      all.push({ name: result, unnamed: !layout.names[index] && options.header !== false });
-    taken.add(result);
-    return result;
-  });
-}
-
-/** The columns in `parsed` have their types, and then no line repeats the header. The rest are text. */
-function partsSql(
-  parts: readonly [Part, ...Part[]],
-  { options, fileIndex }: ReadRequest,
-  parsed?: ReadonlyMap<string, Reading>,
-): string {
-  const [{ layout, columns }] = parts;
-  const cells = columns.map((_, index) => `c${index}`);
-  const types = columns.map((name) => parsed?.get(name)?.type ?? 'VARCHAR');
-  const nulls = ['', ...(options.nullValues ?? [])].map(quoteString);
-  const source = `read_csv(${pathList(parts.map(({ path }) => path))}, auto_detect = false,
-    columns = {${cells.map((cell, index) => `${cell}: '${types[index]}'`).join(', ')}}, header = false,
-    delim = ${quoteString(layout.delimiter)}, quote = ${quoteString(layout.quote)}, escape = ${quoteString(layout.escape)},
-    skip = ${layout.firstLine - 1}, nullstr = [${nulls.join(', ')}], allow_quoted_nulls = ${layout.quotesAll},
-    hive_partitioning = false, compression = 'none',
-    max_line_size = ${MAX_LINE_BYTES}, buffer_size = ${2 * MAX_LINE_BYTES})`;
-
-  const holdsSomething =
-    cells.length === 1 ? 'c0 IS NOT NULL' : `trim(concat(${cells.join(', ')})) <> ''`;
-  const typed = cells.find((_, index) => types[index] !== 'VARCHAR');
-  const isFilled = typed ? `${typed} IS NOT NULL` : 'ascii(c0) > 32';
-  // Files that were joined end to end repeat their header.
-  const headers = layout.names.flatMap((name, index) =>
-    name ? `trim(c${index}, ' \uFEFF') = ${quoteString(name)}` : [],
-  );
-  const [first = ''] = layout.names;
-  const mayBeHeader = first ? `suffix(c0, ${quoteString(first)})` : 'c0 IS NULL';
-  const conditions = [
-    ...(options.keepBlankRows
-      ? []
-      : [`CASE WHEN ${isFilled} THEN true ELSE ${holdsSomething} END`]),
-    ...(headers.length > 1 && !parsed
-      ? [`CASE WHEN ${mayBeHeader} THEN (${headers.join(' AND ')}) IS NOT TRUE ELSE true END`]
-      : []),
-  ];
-  const selected = [
-    ...columns.map((name, index) => `c${index} AS ${quoteIdentifier(name)}`),
-    ...(fileIndex ? [`${perFileSql(parts.map(({ index }) => index))} AS ${fileIndex}`] : []),
-  ];
-  return `SELECT ${selected.join(', ')} FROM ${source} WHERE ${conditions.join(' AND ') || 'true'}`;
-}
 
 function hintedColumnsSql({ hints = [], fileIndex }: ReadRequest): string {
   const columns = hints.map(
@@ -124,41 +44,41 @@ function needsCleaning({ head, layout }: CsvFile): boolean {
     ends.size > 1 ||
     ends.has('\r') ||
     layout.titles.length > 0 ||
-    head.endsWith('\x1a') ||
-    head.includes('\uFFFD')
+    head.endsWith('\x1a')
   );
 }
 
-/** `placeOf` words a place for a format that only passes through CSV. Rows count from 1. */
-export async function readCsv(
-  request: ReadRequest,
-  placeOf?: (file: number, row: number, column: number) => string,
-): Promise<FileRows> {
-  const { engine, files, options, fileIndex, note } = request;
-  const columns: TextColumn[] = [];
-  const originals: Part[] = [];
-  for (const [index, source] of files.entries()) {
-    const text = await openText(source, engine.scratchPath('text'), options.encoding);
-    if ((files.length > 1 || request.mayBeEmpty) && text.head.trim() === '') continue;
-    const file = { ...text, layout: await reading(text, () => layoutOf(text, options)) };
-    await refuseOddRows(file, options);
-    originals.push({ ...file, index, columns: nameColumns(file, columns, request) });
-    for (const title of file.layout.titles)
-      note(`Passed over a line above the header of ${file.name}: ${title}`);
-  }
-  if (originals.length === 0 && request.mayBeEmpty) return { sql: hintedColumnsSql(request) };
-  if (originals.length === 0)
-    throw new FirnError('INVALID_INPUT', `${files[0]?.name} is empty, and so are the others`);
+/** What a format that only passes through CSV knows beyond its text. */
+export interface CsvOrigin {
+  /** Words a place. Rows count from 1. */
+  readonly placeOf?: (file: number, row: number, column: number) => string;
+  /** Whether a column, from a row down, has a text that no other type may stand for. */
+  readonly keepsText?: (file: number, row: number, column: number) => boolean;
+}
 
-  const clean = async (part: Part): Promise<Part> => {
-    if (!originals.includes(part)) return part;
-    const path = engine.scratchPath('clean');
-    await reading(part, () => writeClean(part, path, request));
-    return { ...part, path, layout: { ...part.layout, ...CLEAN } };
-  };
-  const locate = async (name: string, value: string) => {
-    for (const part of originals.filter((each) => each.columns.includes(name))) {
+async function openAll(request: ReadRequest, { keepsText }: CsvOrigin, isSuspect: boolean) {
+  const opened: (OpenCsv & { index: number })[] = [];
+  for (const [index, source] of request.files.entries()) {
+    const file = await openCsv(source, request, isSuspect);
+    if (file) opened.push({ ...file, index });
+  }
+  if (!request.mayLackHeader) refuseStrangeHeaders(opened);
+  const named: TextColumn[] = [];
+  const parts = opened.map((file) => ({ ...file, columns: nameColumns(file, named, request) }));
+  const isText = (name: string) =>
+    parts.some(
+      ({ index, layout, columns }) =>
+        columns.includes(name) && keepsText?.(index, layout.firstLine, columns.indexOf(name)),
+    );
+  const columns = keepsText ? named.map((each) => ({ ...each, isText: isText(each.name) })) : named;
+  return { parts, columns };
+}
+
+function locator(parts: readonly Part[], { placeOf }: CsvOrigin): FileRows['locate'] {
+  return async (name, value, file) => {
+    for (const part of parts.filter((each) => (file ?? each.index) === each.index)) {
       const column = part.columns.indexOf(name);
+      if (column < 0) continue;
       const whole = value.length < SHOWN_CHARACTERS;
       const found = await findValue(part, column, value, { whole }).catch(() => undefined);
       if (!found) continue;
@@ -167,37 +87,58 @@ export async function readCsv(
     }
     return undefined;
   };
+}
+
+/** With `isSuspect`, every file goes the slow way, which mends what it can and names each fault. */
+async function read(given: ReadRequest, origin: CsvOrigin, isSuspect: boolean): Promise<FileRows> {
+  const { engine, files, options, note } = given;
+  const { parts: originals, columns } = await openAll(given, origin, isSuspect);
+  const [first] = originals;
+  if (!first && given.mayBeEmpty) return { sql: hintedColumnsSql(given) };
+  if (!first) throw new NoRecords(`${files[0]?.name} is empty, and so are the others`);
+
+  const rejected: Unreadable[] = [];
+  const file = given.fileIndex ?? (files.length > 1 ? engine.uniqueName('file') : undefined);
+  const reject = given.reject && ((record: Unreadable) => void rejected.push(record));
+  const request = { ...given, fileIndex: file, reject };
+  const parts: Part[] = [];
+  for (const part of originals) {
+    const path = engine.scratchPath('clean');
+    const isClean = !isSuspect && !options.skipLast && !needsCleaning(part);
+    const lastLines = options.skipLast ? (await endingOf(part)).lines : 0;
+    if (!isClean) await reading(part, () => writeClean(part, path, request, lastLines));
+    parts.push(isClean ? part : { ...part, path, layout: { ...part.layout, ...CLEAN } });
+  }
+  const alike = groupBy(parts, (part) =>
+    JSON.stringify([{ ...part.layout, titles: [], firstRows: [] }, part.columns]),
+  );
+  const sqlOf = (readings?: ReadonlyMap<string, Reading>) =>
+    [...alike.values()]
+      .map((same) => partsSql(same, request, readings))
+      .join('\nUNION ALL BY NAME ');
+  const parsed: TextRows['parsed'] = async (readings) => {
+    const formsOf = (part: Part) => part.columns.map((name) => readings.get(name)?.plainForm);
+    return (await hasPlainLines(engine, parts, formsOf)) ? sqlOf(readings) : undefined;
+  };
+  const dialects = new Map(originals.map(({ index, layout }) => [index, layout.delimiter]));
+  const also = given.fileIndex ? [given.fileIndex] : [];
+  const locate = locator(originals, origin);
+  const rows = await typeColumns(
+    { sql: sqlOf(), parsed, columns, also, file, dialects, locate },
+    request,
+  );
+
+  for (const text of originals.flatMap(({ notes }) => notes)) note(text);
+  for (const record of rejected) given.reject?.(record);
   const fileColumns = new Map(
     originals.map((part) => [part.index, part.columns.map((name) => ({ name }))]),
   );
-  const read = async (parts: readonly Part[]): Promise<FileRows> => {
-    const alike = groupBy(parts, (part) =>
-      JSON.stringify([{ ...part.layout, titles: [], firstRows: [] }, part.columns]),
-    );
-    const sqlOf = (readings?: ReadonlyMap<string, Reading>) =>
-      [...alike.values()]
-        .map((same) => partsSql(same, request, readings))
-        .join('\nUNION ALL BY NAME ');
-    const parsed: TextRows['parsed'] = async (readings) => {
-      const formsOf = (part: Part) => part.columns.map((name) => readings.get(name)?.plainForm);
-      return (await hasPlainLines(engine, parts, formsOf)) ? sqlOf(readings) : undefined;
-    };
-    const also = fileIndex ? [fileIndex] : [];
-    const rows = await typeColumns(
-      { sql: sqlOf(), parsed, columns, also, locate, delimiter: originals[0]?.layout.delimiter },
-      request,
-    );
-    return { ...rows, fileColumns };
-  };
+  return { ...rows, fileColumns, firstLine: first.firstLine, dialect: first.layout.delimiter };
+}
 
-  const parts: Part[] = [];
-  for (const part of originals)
-    parts.push(options.skipLast || needsCleaning(part) ? await clean(part) : part);
-  try {
-    return await read(parts);
-  } catch (error) {
+export function readCsv(request: ReadRequest, origin: CsvOrigin = {}): Promise<FileRows> {
+  return read(request, origin, false).catch((error: unknown) => {
     if (!hasCode(error, 'QUERY_FAILED', 'STORAGE_FAILED')) throw error;
-    for (const [index, part] of parts.entries()) parts[index] = await clean(part);
-    return read(parts);
-  }
+    return read(request, origin, true);
+  });
 }

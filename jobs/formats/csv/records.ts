@@ -7,7 +7,7 @@ import { csvField } from '../../../catalog/sql/result-text.js';
 import { FirnError } from '../../../config/errors.js';
 import { counted } from '../../../config/report.js';
 import type { ReadRequest } from '../reader.js';
-import { optionText } from '../source-options.js';
+import { type FormatOptions, optionText } from '../source-options.js';
 import { countLines, type TextFile, textOf } from '../text-file.js';
 import { type CsvRecord, isBlank, type Layout, linesIn, parserOptions } from './layout.js';
 
@@ -17,6 +17,9 @@ export interface CsvFile extends TextFile {
   readonly layout: Layout;
 }
 
+type RawRecord = CsvRecord & { readonly raw: string };
+
+export const MAX_LINE_BYTES = 16 * 1024 * 1024;
 const WRITE_CHARACTERS = 64 * 1024;
 
 const optionsFor = (layout: Layout) => ({ ...parserOptions(layout), ltrim: layout.spaced });
@@ -40,7 +43,7 @@ async function* fromLine(chunks: AsyncIterable<string>, firstLine: number) {
       .join('');
 }
 
-async function* recordsOf(file: CsvFile): AsyncGenerator<CsvRecord & { raw: string }> {
+async function* recordsOf(file: CsvFile): AsyncGenerator<RawRecord> {
   const { layout } = file;
   let line = layout.firstLine;
   // Counted as they are parsed: records still in the stream's buffer are lost when it fails.
@@ -65,30 +68,57 @@ async function* recordsOf(file: CsvFile): AsyncGenerator<CsvRecord & { raw: stri
   }
 }
 
-/** Without the last record that holds something, and the blank ones below it. */
-async function* withoutLast<Item extends CsvRecord>(records: AsyncIterable<Item>) {
-  const held: Item[] = [];
+/** Without the last `count` records that hold something, and the blank ones below those. */
+async function* withoutLast<Item extends CsvRecord>(records: AsyncIterable<Item>, count: number) {
+  const held: Item[][] = [[]];
   for await (const record of records) {
-    if (!record.fields.every(isBlank)) yield* held.splice(0);
-    held.push(record);
+    if (record.fields.every(isBlank)) held.at(-1)?.push(record);
+    else if (held.push([record]) > count) yield* held.shift() ?? [];
+  }
+}
+
+function isStrict(raw: string, layout: Layout): boolean {
+  try {
+    parse(raw, { ...optionsFor(layout), relax_quotes: false });
+    return true;
+  } catch {
+    return false;
   }
 }
 
 /** A stray quote must not swallow the lines below it, so a record of several is parsed strictly. */
-function swallowsLines({ fields, raw }: CsvRecord & { raw: string }, layout: Layout): boolean {
-  if (linesIn(fields) === 1) return false;
-  try {
-    parse(raw, { ...optionsFor(layout), relax_quotes: false });
-    return false;
-  } catch {
-    return true;
-  }
+const swallowsLines = ({ fields, raw }: RawRecord, layout: Layout) =>
+  linesIn(fields) > 1 && !isStrict(raw, layout);
+
+/** Such a field would come out with its outer quotes and its backslashes. */
+const hasStrayEscape = ({ fields, raw }: RawRecord, layout: Layout) =>
+  fields.some((field) => /^".*\\"/s.test(field)) && !isStrict(raw, layout);
+
+/** Many writers of tabs quote nothing, so a value that begins with a quote may only seem to go on. */
+export const mayHoldRows = ({ delimiter, quote }: Layout, options: FormatOptions) =>
+  delimiter === '\t' && quote !== '' && options.quote === undefined;
+
+function holdsRows({ fields, raw }: RawRecord, { delimiter, names }: Layout): boolean {
+  const lines = raw.split(/[\r\n]+/).filter(Boolean);
+  const isRow = (line: string) => line.split(delimiter).length === names.length;
+  return linesIn(fields) > 1 && names.length > 1 && lines.every(isRow);
 }
 
-function problemWith(record: CsvRecord & { raw: string }, { layout }: CsvFile): string | undefined {
+function problemWith(
+  record: RawRecord,
+  layout: Layout,
+  options: FormatOptions,
+): string | undefined {
   const [{ fields }, width] = [record, layout.names.length];
-  if (swallowsLines(record, layout))
-    return `, column ${fields.findIndex(countLines) + 1} opens a quote that is not closed`;
+  const opener = `, column ${fields.findIndex(countLines) + 1} opens a quote that`;
+  const unquoted = `If quotes are ordinary characters here, pass ${optionText('quote', '')}`;
+  if (record.raw.length > MAX_LINE_BYTES / 4 && Buffer.byteLength(record.raw) >= MAX_LINE_BYTES)
+    return ' is longer than 16 MB, the limit for a line of CSV';
+  if (swallowsLines(record, layout)) return `${opener} is not closed. ${unquoted}`;
+  if (mayHoldRows(layout, options) && holdsRows(record, layout))
+    return `${opener} takes in lines which look like rows. ${unquoted}, and otherwise '"'`;
+  if (hasStrayEscape(record, layout) && options.escape === undefined && options.quote === undefined)
+    return ` has \\" in quotes, though other quotes of the file do not pair up that way. Pass ${optionText('escape', '\\')} if it is an escape, and otherwise '"'`;
   const named = layout.names.findLastIndex(Boolean) + 1 || width;
   if (fields.length >= named && fields.slice(width).every(isBlank)) return undefined;
   const remedy =
@@ -100,7 +130,7 @@ function problemWith(record: CsvRecord & { raw: string }, { layout }: CsvFile): 
 }
 
 /** Null is an empty field, and the empty string is `""`. */
-function cleanLine({ fields, raw }: CsvRecord & { raw: string }, layout: Layout): string {
+function cleanLine({ fields, raw }: RawRecord, layout: Layout): string {
   const { quote, quotesAll, spaced, names } = layout;
   const mayHaveEmpty = quote && !quotesAll && fields.includes('') && raw.includes(quote + quote);
   const quoted = mayHaveEmpty
@@ -113,22 +143,27 @@ function cleanLine({ fields, raw }: CsvRecord & { raw: string }, layout: Layout)
   return `${names.map(cell).join()}\n`;
 }
 
-/** Copies the data to `path` with commas, double quotes, one kind of line end and no header. */
+/** Copies the data but for `lastLines` to `path`, with commas, double quotes, one kind of line end and no header. */
 export async function writeClean(
   file: CsvFile,
   path: string,
   { engine: { signal }, options, reject }: ReadRequest,
+  lastLines = 0,
 ) {
   async function* lines() {
     let text = '';
-    for await (const record of options.skipLast ? withoutLast(recordsOf(file)) : recordsOf(file)) {
+    for await (const record of lastLines > 0
+      ? withoutLast(recordsOf(file), lastLines)
+      : recordsOf(file)) {
       if (
         record.fields.length === 1 &&
         isBlank(record.fields[0] ?? '') &&
         !record.raw.includes('"')
       )
         continue;
-      const problem = record.fields.every(isBlank) ? undefined : problemWith(record, file);
+      const problem = record.fields.every(isBlank)
+        ? undefined
+        : problemWith(record, file.layout, options);
       if (problem === undefined) text += cleanLine(record, file.layout);
       else {
         const bad = {

@@ -5,7 +5,7 @@ import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { parse } from 'lossless-json';
 import { FirnError, problemOf } from '../../../config/errors.js';
-import type { Unreadable } from '../reader.js';
+import type { ReadRequest } from '../reader.js';
 import { countLines, type TextFile, textOf } from '../text-file.js';
 
 /** The slow way through a file that the engine refuses: it finds the line and column at fault. */
@@ -16,6 +16,12 @@ const MAX_DOCUMENT_CHARACTERS = 256 * 1024 * 1024;
 const withoutExtras = (text: string) =>
   text.replace(/"(?:[^"\\\n]|\\.)*"|\/\/.*|\/\*[^]*?\*\/|,(?=\s*[\]}])/g, (token) =>
     token.startsWith('"') ? token : token.replace(/./g, ' '),
+  );
+
+/** Half of a pair of surrogates stands for no character. The escape keeps its length. */
+const withWholeCharacters = (text: string) =>
+  text.replace(/\\(?:ud[89ab]..\\ud[c-f]..|(ud[89a-f]..)|.)/gi, (escape, half?: string) =>
+    half ? '\\ufffd' : escape,
   );
 
 /** The engine accepts these numbers beyond the standard. */
@@ -62,18 +68,39 @@ function isJson(line: string): boolean {
   }
 }
 
+const linesOf = (file: TextFile) =>
+  createInterface({ input: Readable.from(textOf(file)), crlfDelay: Infinity });
+
+/** Such as `a.json, line 3`, for the first line that passes a test. */
+export async function findLine(files: readonly TextFile[], test: (line: string) => boolean) {
+  for (const file of files) {
+    let number = 0;
+    for await (const line of linesOf(file))
+      if ((number++, test(line))) return `${file.name}, line ${number}`;
+  }
+  return files.length === 1 ? files[0]?.name : undefined;
+}
+
 /** Throws at the first fault. With `reject`, JSON Lines are instead copied without the faulty ones. */
 export async function withoutFaults(
   file: TextFile,
   path: string,
-  signal: AbortSignal,
-  reject?: (record: Unreadable) => void,
+  { engine: { signal }, reject, note }: ReadRequest,
 ): Promise<TextFile> {
+  let hasNoted = false;
+  const mended = (text: string, firstLine: number) => {
+    const whole = withWholeCharacters(text);
+    if (whole === text || hasNoted) return whole;
+    const line = firstLine + whole.split('\n').findIndex((each) => !text.includes(each));
+    note(`Half of a character became U+FFFD, first in ${file.name}, line ${line}`);
+    hasNoted = true;
+    return whole;
+  };
   if (!hasLines(file)) {
     let text = '';
     for await (const chunk of textOf(file))
       if ((text += chunk).length > MAX_DOCUMENT_CHARACTERS) return file;
-    text = withoutExtras(text);
+    text = mended(withoutExtras(text), 1);
     const problem = problemIn(file, text, 1);
     if (problem) throw new FirnError('INVALID_INPUT', problem);
     await writeFile(path, text);
@@ -81,12 +108,11 @@ export async function withoutFaults(
   }
   async function* goodLines() {
     let number = 0;
-    const input = Readable.from(textOf(file));
-    for await (const line of createInterface({ input, crlfDelay: Infinity })) {
+    for await (const line of linesOf(file)) {
       number++;
       const own = isJson(line) ? line : withoutExtras(line);
       const problem = own.trim() === '' || isJson(own) ? undefined : problemIn(file, own, number);
-      if (problem === undefined) yield `${own}\n`;
+      if (problem === undefined) yield `${mended(own, number)}\n`;
       else if (reject) reject({ problem, text: line });
       else throw new FirnError('INVALID_INPUT', problem);
     }

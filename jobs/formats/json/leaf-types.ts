@@ -1,19 +1,26 @@
 import { VARCHAR } from '@duckdb/node-api';
 import { sqlType } from '../../../catalog/engine/engine-types.js';
 import type { Engine } from '../../../catalog/engine/engine.js';
-import type { PrimitiveType } from '../../../catalog/format/types.js';
+import type { PrimitiveType, Type } from '../../../catalog/format/types.js';
 import { checkedCast } from '../../../catalog/table/write/checked-cast.js';
-import { FirnError } from '../../../config/errors.js';
-import { optionText } from '../source-options.js';
-import { PLAIN_READINGS, type Reading, readingsFor } from '../typing/readings.js';
+import { groupBy } from '../../../config/collections.js';
+import { DOUBLES, PLAIN_READINGS, type Reading } from '../typing/readings.js';
 
-/** The texts at one place in JSON values. */
-export interface Leaf {
-  /** SQL for a text or, with `listed`, for a list of them. Nulls say nothing. */
+/** How to reach the values at a place. */
+export interface Reach {
+  /** For a place in lists: a query with a row for each item, from one with a row for each value. */
+  readonly rows?: (values: string) => string;
   readonly sql: string;
-  readonly listed: boolean;
-  /** Of the field, for an error. */
-  name?: string;
+}
+
+/** The texts at one place in JSON values. Nulls say nothing. */
+export interface Leaf {
+  readonly at: () => Reach;
+  readonly path: readonly string[];
+  readonly declared?: Type;
+  readonly isNumber?: boolean;
+  /** Whether it may hold dates as people spell them. */
+  readonly maySpell?: boolean;
   /** The types that it may have, best first. */
   candidates: readonly Candidate[];
   /** Unset, it stays text. */
@@ -22,44 +29,19 @@ export interface Leaf {
 
 export interface Candidate extends Pick<Reading, 'type' | 'fits'> {
   readonly value?: (x: string) => string;
-  /** What takes its place if the first rows fit it. It spares other texts a long list of trials. */
-  readonly expands?: readonly Candidate[];
-  /** Why the texts cannot be read, if they fit it. */
-  readonly doubt?: string;
 }
 
 const FIRST_ROWS = 2048;
 
-export const candidatesFor = (kind: 'boolean' | 'number' | 'string'): Candidate[] =>
-  PLAIN_READINGS.filter(({ family }) => family === (kind === 'string' ? 'time' : kind));
+export const firstOf = (rows: string) => `SELECT * FROM (${rows}) LIMIT ${FIRST_ROWS}`;
 
-/** Dates as people spell them. With `asText`, they are only respelled. */
-export function spelledDates(dateFormat: string | undefined, asText: boolean): Candidate {
-  const readings = readingsFor({ dateFormat }).filter(
-    ({ family, respell }) => family === 'time' && respell,
+export const candidatesFor = (kind: 'boolean' | 'number' | 'string'): Candidate[] =>
+  PLAIN_READINGS.filter(({ family }) => family === (kind === 'string' ? 'time' : kind)).map(
+    (reading) => (reading.type === DOUBLES.type ? DOUBLES : reading),
   );
-  const unsure = readings.filter(({ assumes }) => assumes?.endsWith('-first'));
-  const doubtful = {
-    type: 'VARCHAR',
-    fits: (x: string) => `(${unsure.map((each) => each.fits(x)).join(' AND ') || 'false'})`,
-    doubt: `could have the day or the month first; pass ${optionText('dateFormat', '%d/%m/%Y')} or '%m/%d/%Y'`,
-  };
-  const expands = readings.flatMap((reading): Candidate[] => {
-    const { assumes, mayBeDate } = reading;
-    const as = (type: string, also: (x: string) => string = () => 'true') => ({
-      type,
-      fits: (x: string) => `(${reading.fits(x)} AND ${also(x)})`,
-      value: (x: string) =>
-        `${reading.respell?.(x)}::${asText ? 'VARCHAR' : `${reading.type}::${type}`}`,
-    });
-    if (assumes === 'century') return [];
-    if (asText) return [as('VARCHAR')];
-    return [...(mayBeDate ? [as('DATE', (x) => `NOT contains(${x}, ':')`)] : []), as(reading.type)];
-  });
-  const fits = (x: string) =>
-    dateFormat ? 'true' : String.raw`regexp_matches(${x}, '^\w+[-/., ]+\w+[-/., ]+\d')`;
-  return { type: 'VARCHAR', fits, expands: [doubtful, ...expands] };
-}
+
+/** Declared dates that need no respelling. */
+export const ISO_DATES: Candidate = { type: 'VARCHAR', fits: (x) => `${x} LIKE '____-__-__%'` };
 
 /** The type that a field had, if its values are still of the kind that this type is written as. */
 export function hinted(
@@ -91,9 +73,30 @@ export function hinted(
   return [{ type: sqlType(type), fits }];
 }
 
-function allFitSql({ sql, listed }: Leaf, candidate: Candidate): string {
-  const fits = (x: string) => `CASE WHEN ${x} IS NOT NULL THEN ${candidate.fits(x)} END`;
-  return `bool_and(${listed ? `list_bool_and(list_transform(${sql}, lambda text: ${fits('text')}))` : fits(sql)})`;
+/** For each trial, whether all texts of its leaf fit; null if there is none. All take one query. */
+export async function allFit(
+  engine: Engine,
+  rows: string,
+  trials: readonly { leaf: Leaf; candidate: Pick<Candidate, 'fits'> }[],
+) {
+  const reached = trials.map(({ leaf, candidate }, index) => {
+    const { rows: within, sql } = leaf.at();
+    const check = `bool_and(CASE WHEN ${sql} IS NOT NULL THEN ${candidate.fits(sql)} END)`;
+    return { index, check, from: within?.('FROM source') ?? 'FROM source' };
+  });
+  const passes = [...groupBy(reached, ({ from }) => from)];
+  if (passes.length === 0) return [];
+  // The values are parsed once for all of their lists.
+  const source = `WITH source AS ${passes.length > 1 ? 'MATERIALIZED' : ''} (${rows})`;
+  const selects = passes.map(
+    ([from, some]) => `SELECT [${some.map(({ index }) => index).join(', ')}],
+      [${some.map(({ check }) => check).join(', ')}] FROM (${from})`,
+  );
+  const verdicts: unknown[] = [];
+  const found = `SELECT unnest(places), unnest(verdicts) FROM (${selects.join(' UNION ALL ')}) AS found(places, verdicts)`;
+  for (const [index, verdict] of await engine.rows(`${source} ${found}`))
+    verdicts[Number(index)] = verdict;
+  return verdicts;
 }
 
 /** The first rows rule most types out. Then all rows are read, to prove the best one that is left. */
@@ -104,25 +107,12 @@ export async function chooseTypes(engine: Engine, rows: string, leaves: readonly
         .slice(0, round === 1 ? 1 : undefined)
         .map((candidate) => ({ leaf, candidate })),
     );
-    if (trials.length === 0) break;
-    const source = round === 0 ? `SELECT * FROM (${rows}) LIMIT ${FIRST_ROWS}` : rows;
-    const checks = trials.map(({ leaf, candidate }) => allFitSql(leaf, candidate));
-    const [verdicts = []] = await engine.rows(`SELECT ${checks.join(', ')} FROM (${source})`);
+    const verdicts = await allFit(engine, round === 0 ? firstOf(rows) : rows, trials);
     for (const [index, { leaf, candidate }] of trials.entries()) {
-      const verdict = verdicts[index];
-      if (verdict === false || candidate.expands) {
-        const instead = verdict === true ? (candidate.expands ?? []) : [];
-        leaf.candidates = leaf.candidates.flatMap((each) => (each === candidate ? instead : each));
-      } else if (round > 0 && leaf.candidates.includes(candidate)) {
+      if (verdicts[index] === false)
+        leaf.candidates = leaf.candidates.filter((each) => each !== candidate);
+      else if (round > 0 && leaf.candidates.includes(candidate))
         Object.assign(leaf, { chosen: candidate, candidates: [] });
-      }
     }
   }
-  const { sql, name, chosen } = leaves.find((leaf) => leaf.chosen?.doubt) ?? {};
-  if (!chosen) return;
-  const [[example] = []] = await engine.rows(`SELECT max(${sql})::VARCHAR FROM (${rows})`);
-  throw new FirnError(
-    'INVALID_INPUT',
-    `"${String(example)}" in the field ${name} ${chosen.doubt}. To keep it as text, declare its type`,
-  );
 }

@@ -3,13 +3,15 @@ import { pathList, quoteString } from '../../../catalog/engine/sql-text.js';
 import { groupBy } from '../../../config/collections.js';
 import { FirnError, hasCode } from '../../../config/errors.js';
 import { counted } from '../../../config/report.js';
-import { type FileRows, perFileSql, type ReadRequest } from '../reader.js';
+import { type FileRows, NoRecords, perFileSql, type ReadRequest } from '../reader.js';
 import { reading, type SourceFile } from '../source-file.js';
 import { optionText } from '../source-options.js';
 import { openText, type TextFile } from '../text-file.js';
 import { exactJsonSql } from './exact-numbers.js';
-import { withoutFaults } from './faults.js';
+import { findLine, withoutFaults } from './faults.js';
+import { readPlainRecords } from './plain-records.js';
 import { noteRepeatedKey } from './repeated-keys.js';
+import { DIALECT } from './spelled-dates.js';
 import { type Structure, structureOf } from './structure.js';
 import { typeJson } from './typed-json.js';
 
@@ -55,8 +57,11 @@ function requireObjects(structure: Structure, { files, options }: ReadRequest): 
     files.length > 3
       ? `${files[0]?.name} and the others`
       : files.map(({ name }) => name).join(', ');
-  const nothing = options.jsonPath ? `has nothing at ${options.jsonPath}` : 'is empty';
-  const what = /^(null|bare)$/.test(structure.kind) ? nothing : 'holds values that are not objects';
+  if (/^(null|bare)$/.test(structure.kind) && !options.jsonPath)
+    throw new NoRecords(`${names} is empty`);
+  const what = /^(null|bare)$/.test(structure.kind)
+    ? `has nothing at ${options.jsonPath}`
+    : 'holds values that are not objects';
   throw new FirnError('INVALID_INPUT', `${names} ${what}`);
 }
 
@@ -102,30 +107,37 @@ interface JsonOrigin {
   readonly sample?: SourceFile;
 }
 
-/** Objects, one after another or in one array. All of them decide the columns. */
-export async function readJson(
-  request: ReadRequest,
-  { byPeople = true, trustsHints = false, mayRepeatKeys = byPeople, sample }: JsonOrigin = {},
-): Promise<FileRows> {
+/** A value is sought right after its key first, since others of its line may be the same. */
+const locator =
+  (files: readonly TextFile[]): FileRows['locate'] =>
+  async (column, value) => {
+    const key =
+      column
+        .replace(/(\.(element|key|value))+$/, '')
+        .split('.')
+        .at(-1) ?? '';
+    const [named, spelled] = [
+      JSON.stringify(key).toLowerCase(),
+      JSON.stringify(value).slice(1, -1),
+    ];
+    const afterKey = (line: string) => line.toLowerCase().split(named).slice(1);
+    const begins = (text: string) =>
+      text.replace(/^\s*:\s*"?/, '').startsWith(spelled.toLowerCase());
+    const isList = /\.(element|key|value)$/.test(column);
+    return findLine(files, (line) =>
+      isList ? line.includes(spelled) : afterKey(line).some(begins),
+    );
+  };
+
+async function readOpen(request: ReadRequest, files: readonly TextFile[], origin: JsonOrigin) {
   const { engine, options, fileIndex, declared = [], hints = [] } = request;
-  const files: TextFile[] = [];
-  for (const file of request.files)
-    files.push(await openText(file, engine.scratchPath('text'), options.encoding));
+  const { byPeople = true, trustsHints = false, mayRepeatKeys = byPeople, sample } = origin;
   const telling = sample ? [await openText(sample, engine.scratchPath('text'))] : files;
-  const found = await structureOf(engine, recordsSql(telling, options.jsonPath)).catch(
-    async (error: unknown) => {
-      if (!hasCode(error, 'QUERY_FAILED', 'STORAGE_FAILED')) throw error;
-      for (const [index, file] of files.entries())
-        files[index] = await reading(file, () =>
-          withoutFaults(file, engine.scratchPath('clean'), engine.signal, request.reject),
-        );
-      return structureOf(engine, recordsSql(files, options.jsonPath));
-    },
-  );
+  const found = await structureOf(engine, recordsSql(telling, options.jsonPath));
   const known = declared.length > 0 ? declared : hints;
   const lacksPath = options.jsonPath && (await noteMissingPath(request, files, options.jsonPath));
   const structure: Structure =
-    found.kind === 'null' &&
+    /^(null|bare)$/.test(found.kind) &&
     known.length > 0 &&
     (!options.jsonPath || (request.mayBeEmpty && !lacksPath))
       ? { kind: 'struct', members: known.map(({ name }) => [name, { kind: 'null' }]) }
@@ -141,23 +153,56 @@ export async function readJson(
 
   const records = `SELECT * FROM (${recordsSql(files, options.jsonPath)}) WHERE v <> 'null'`;
   const [own, hint] = [declared, hints].map((fields) => ({ kind: 'struct' as const, fields }));
-  const typed = await typeJson(
-    engine,
-    records,
-    {
-      ...request,
-      ...options,
-      declared: own,
-      hint,
-      trustsHints,
-      spelling: byPeople ? options : undefined,
-    },
-    structure,
-  );
+  const lineWith = (texts: readonly string[], file = 0) =>
+    findLine(files.slice(file, file + 1), (line) => texts.every((text) => line.includes(text)));
+  const typing = {
+    ...options,
+    choices: request.choices,
+    texts: request.texts,
+    declared: own,
+    hint,
+    trustsHints,
+    spellsDates: byPeople,
+    files: { ...request, lineWith },
+  };
+  const typed = await typeJson(engine, records, typing, structure);
   const [[first] = []] = await engine.rows(`SELECT count(*) FROM (${records} LIMIT 2)`);
   if (first === 1n && declared.length === 0) noteWrapper(structure, request);
   const parsed = `SELECT ${typed.parse('v')} AS parsed, file FROM (${records})`;
-  return {
-    sql: `SELECT unnest(${typed.convert('parsed')})${fileIndex ? `, file AS ${fileIndex}` : ''} FROM (${parsed})`,
+  const sql = `SELECT unnest(${typed.convert('parsed')})${fileIndex ? `, file AS ${fileIndex}` : ''} FROM (${parsed})`;
+  return { sql, structure, conventions: typed.conventions };
+}
+
+/** Objects, one after another or in one array. All of them decide the columns. */
+export async function readJson(request: ReadRequest, origin: JsonOrigin = {}): Promise<FileRows> {
+  const { engine, options, note } = request;
+  const open = async (isSuspect: boolean) => {
+    const files: TextFile[] = [];
+    for (const file of request.files)
+      files.push(await openText(file, engine.scratchPath('text'), options.encoding, { isSuspect }));
+    for (const file of files) if (file.note) note(file.note);
+    return files;
   };
+  let files = await open(false);
+  const readSample = (sample: TextFile) =>
+    readOpen(
+      { engine, files: [sample], options, texts: request.texts, note: () => undefined },
+      [sample],
+      {},
+    );
+  const plain =
+    origin.byPeople === false ? undefined : await readPlainRecords(request, files, readSample);
+  const rows =
+    plain ??
+    (await readOpen(request, files, origin).catch(async (error: unknown) => {
+      if (!hasCode(error, 'QUERY_FAILED', 'STORAGE_FAILED')) throw error;
+      files = await open(true);
+      const clean: TextFile[] = [];
+      for (const file of files)
+        clean.push(
+          await reading(file, () => withoutFaults(file, engine.scratchPath('clean'), request)),
+        );
+      return readOpen(request, clean, { ...origin, sample: undefined });
+    }));
+  return { ...rows, locate: locator(files), dialect: DIALECT };
 }

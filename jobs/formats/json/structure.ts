@@ -1,6 +1,8 @@
+import { raiseSql } from '../../../catalog/engine/engine-errors.js';
 import type { Engine } from '../../../catalog/engine/engine.js';
 import { quoteString } from '../../../catalog/engine/sql-text.js';
 import { MAX_NESTING, nestsTooDeep } from '../../../catalog/format/json-nesting.js';
+import { groupBy } from '../../../config/collections.js';
 import { FirnError } from '../../../config/errors.js';
 
 export type JsonKind = 'boolean' | 'number' | 'string' | 'list' | 'struct';
@@ -27,10 +29,27 @@ const UNCLEAR = 'JSON';
 /** The engine's description of a value: a type's name, a list of one item, or an object. */
 type Description = string | [Description] | { [prefixedKey: string]: Description };
 
+const TOO_DEEP = `A value nests deeper than ${MAX_NESTING} levels`;
+
+/**
+ * The engine describes a value by recursion, and a deep one would end the process. This finds the
+ * depth after every so many brackets, which is enough to stop any that it could not bear.
+ */
+function shallowSql(json: string): string {
+  const step = 2 * MAX_NESTING;
+  const brackets = String.raw`regexp_replace(${json}, '"(?:[^"\\]|\\.)*"|[^"\[\]{}]+', '', 'g')`;
+  const opened = (text: string) =>
+    `strlen(${text}) - strlen(replace(replace(${text}, '[', ''), '{', ''))`;
+  const rises = `list_transform(regexp_extract_all(${brackets}, '.{1,${MAX_NESTING}}'),
+    lambda part: 2 * (${opened('part')}) - strlen(part))`;
+  const deepest = `list_reduce(${rises}, lambda depth, rise: if(depth > ${MAX_NESTING}, depth, depth + rise))`;
+  return `CASE WHEN strlen(${json}) < ${2 * step} THEN ${json} WHEN ${opened(json)} < ${step} THEN ${json}
+    WHEN ${deepest} > ${MAX_NESTING} THEN ${raiseSql('INVALID_INPUT', quoteString(TOO_DEEP))} ELSE ${json} END`;
+}
+
 /** JavaScript would move keys that look like numbers to the front, so each gets a prefix. */
 function parseDescription(text: string): Description {
-  if (nestsTooDeep(text))
-    throw new FirnError('INVALID_INPUT', `A value nests deeper than ${MAX_NESTING} levels`);
+  if (nestsTooDeep(text)) throw new FirnError('INVALID_INPUT', TOO_DEEP);
   const members = /"([^"\\]*(?:\\.[^"\\]*)*":(?:\[*"\w+")?)/g;
   return JSON.parse(text.replace(members, '"k$1')) as Description;
 }
@@ -55,7 +74,8 @@ function merged(known: Description = 'NULL', more: Description = 'NULL'): Descri
   return known;
 }
 
-const pointer = (key: string) => quoteString(`/${key.replaceAll('~', '~0').replaceAll('/', '~1')}`);
+export const pointer = (key: string) =>
+  quoteString(`/${key.replaceAll('~', '~0').replaceAll('/', '~1')}`);
 
 /** Each unclear place takes a pass of its own. */
 async function refine(engine: Engine, values: string, described: Description): Promise<Structure> {
@@ -81,7 +101,7 @@ async function refine(engine: Engine, values: string, described: Description): P
  */
 export async function structureOf(engine: Engine, values: string): Promise<Structure> {
   const { chunks } = await engine.stream(
-    `SELECT described FROM (SELECT json_structure(v) AS described, row_number() OVER () AS place FROM (${values}))
+    `SELECT described FROM (SELECT json_structure(${shallowSql('v')}) AS described, row_number() OVER () AS place FROM (${values}))
     WHERE described <> '"NULL"' GROUP BY described ORDER BY min(place)`,
   );
   const byKind = new Map<JsonKind, Description>();
@@ -98,6 +118,28 @@ export async function structureOf(engine: Engine, values: string): Promise<Struc
     const described = byKind.get(kind);
     if (described) parts.push([kind, await refine(engine, values, described)]);
   }
+  const [only, ...others] = parts;
+  return others.length > 0 ? { kind: 'mixed', parts } : (only?.[1] ?? { kind: 'null' });
+}
+
+/** What the values of several places are like, taken together. */
+export function mergeStructures(all: readonly Structure[]): Structure {
+  const singles = all.flatMap((each) =>
+    each.kind === 'mixed' ? each.parts.map(([, part]) => part) : each,
+  );
+  const byKind = groupBy(singles, ({ kind }) => (kind === 'bare' ? 'struct' : kind));
+  const parts = KINDS.flatMap((kind): [JsonKind, Structure][] => {
+    const same = byKind.get(kind);
+    if (!same) return [];
+    const items = same.flatMap((each) => (each.kind === 'list' ? each.item : []));
+    const members = same.flatMap((each) => (each.kind === 'struct' ? each.members : []));
+    if (kind === 'list') return [[kind, { kind, item: mergeStructures(items) }]];
+    if (kind !== 'struct' || members.length === 0) return [[kind, same[0]]];
+    const merged = [...groupBy(members, ([key]) => key)].map(
+      ([key, own]) => [key, mergeStructures(own.map(([, member]) => member))] as const,
+    );
+    return [[kind, { kind, members: merged }]];
+  });
   const [only, ...others] = parts;
   return others.length > 0 ? { kind: 'mixed', parts } : (only?.[1] ?? { kind: 'null' });
 }

@@ -1,7 +1,9 @@
 import type { Type } from '../../../catalog/format/types.js';
 import { optionText } from '../source-options.js';
-import type { Conventions, Reading } from './readings.js';
+import type { Assumption, Reading, SpellingOptions } from './readings.js';
 import type { Survey } from './survey.js';
+
+/** How the columns of one file are read. */
 
 export interface Surveyed {
   readonly survey: Survey;
@@ -17,10 +19,11 @@ export type Decision = Readonly<
   | { kind: 'typed'; reading: Reading }
   /** Most fit, and `misfit` is one that does not. */
   | { kind: 'mixed'; reading: Reading; misfit: string }
-  | { kind: 'ambiguous'; value: string; why: string }
+  /** It fits each of `readings`. */
+  | { kind: 'ambiguous'; value: string; why: string; readings: readonly Reading[] }
 >;
 
-export interface Locale extends Conventions {
+export interface Locale extends SpellingOptions {
   readonly delimiter?: string;
 }
 
@@ -48,7 +51,7 @@ const isWhole = ({ survey }: Surveyed, reading: Reading) =>
   survey.fitting.get(reading)?.count === survey.values;
 
 /** The conventions under which the column can be read. With one only, it speaks for its file. */
-function conventionsOf(column: Surveyed): Set<Reading['assumes']> {
+function conventionsOf(column: Surveyed): Set<Assumption | undefined> {
   const best = bestReadings(column).filter((each) => column.declared ?? isWhole(column, each));
   const telling = best[0]?.family === 'number' ? column.survey.marked : best[0]?.assumes;
   return new Set(
@@ -58,7 +61,14 @@ function conventionsOf(column: Surveyed): Set<Reading['assumes']> {
   );
 }
 
-const MARK_REMEDY = `pass ${optionText('decimalMark', ',')} if a comma comes before fractions, or '.' if a dot does`;
+function ambiguousNumber({ survey }: Surveyed, readings: readonly Reading[]): Decision {
+  const value = survey.marked ?? '';
+  const comma = `pass ${optionText('decimalMark', ',')} if a comma comes before fractions`;
+  const why = readings.some(({ assumes }) => assumes === '.')
+    ? `could be read in two ways; ${comma}, or '.' if a dot does`
+    : `could be a number or a list; ${comma}`;
+  return { kind: 'ambiguous', value, why, readings };
+}
 
 function decideNumber(column: Surveyed, best: Reading[], shown: Set<unknown>, locale: Locale) {
   const { survey, declared } = column;
@@ -68,14 +78,12 @@ function decideNumber(column: Surveyed, best: Reading[], shown: Set<unknown>, lo
   };
   if (!survey.marked) {
     // With no plain number among them, `555 123 456` is more likely a phone and `(1)` a footnote.
-    const spaced = best[0]?.respell && /[ (]|-$/.test(survey.example) && survey.numeric === 0;
-    return spaced && !declared && !locale.decimalMark ? typed('none') : typed();
+    const spaced = best[0]?.respell && /[ (]/.test(survey.example) && survey.numeric === 0;
+    // Among whole numbers, `65-` is a range.
+    const isText = (spaced ?? false) || survey.endsInMinus;
+    return isText && !declared && !locale.decimalMark ? typed('none') : typed();
   }
-  const ambiguous: Decision = {
-    kind: 'ambiguous',
-    value: survey.marked,
-    why: `could be read in two ways; ${MARK_REMEDY}`,
-  };
+  const ambiguous = ambiguousNumber(column, best);
   if (survey.numeric === 0 && !declared && !locale.decimalMark && ADDRESS.test(survey.example))
     return typed('none');
   const marks = conventionsOf(column);
@@ -91,21 +99,39 @@ function decideNumber(column: Surveyed, best: Reading[], shown: Set<unknown>, lo
   return !best[0]?.respell && locale.delimiter !== ';' ? typed('.') : ambiguous;
 }
 
-function decideTime(column: Surveyed, [first, ...rest]: Reading[], shown: Set<unknown>): Decision {
-  const { swappable, example } = column.survey;
+/** The formats of some readings, with the separator that `date` has. */
+function formatsText(readings: readonly Reading[], date: string): string {
+  const gap = /\W/.exec(date)?.[0] ?? '/';
+  const [first = '', ...others] = readings.map(({ format = '' }) => format.replaceAll(' ', gap));
+  return [optionText('dateFormat', first), ...others.map((each) => `'${each}'`)].join(' or ');
+}
+
+function decideTime({ survey }: Surveyed, best: Reading[], shown: Set<unknown>): Decision {
+  const { swappable, example } = survey;
+  const [first, ...rest] = best;
   const rival = rest.find(({ assumes }) => assumes === 'month-first');
   if (!first) return { kind: 'text' };
   if (first.assumes === 'century') {
-    const why = `has a year of two digits; pass its format, such as ${optionText('dateFormat', '%d/%m/%y')}`;
-    return { kind: 'ambiguous', value: example, why };
+    const why = `has a year of two digits; pass ${formatsText(best, example)}`;
+    return { kind: 'ambiguous', value: example, why, readings: [] };
   }
   if (!rival || !swappable) return { kind: 'typed', reading: first };
   if (shown.has('day-first') !== shown.has('month-first'))
     return { kind: 'typed', reading: shown.has('day-first') ? first : rival };
-  const gap = /\D/.exec(swappable)?.[0] ?? '/';
-  const [dayFirst, monthFirst] = ['%d/%m/%Y', '%m/%d/%Y'].map((each) => each.replaceAll('/', gap));
-  const why = `could have the day or the month first; pass ${optionText('dateFormat', dayFirst ?? '')} or '${monthFirst}'`;
-  return { kind: 'ambiguous', value: swappable, why };
+  const why = `could have the day or the month first; pass ${formatsText([first, rival], swappable)}`;
+  return { kind: 'ambiguous', value: swappable, why, readings: [first, rival] };
+}
+
+/** For a column that no reading fits whole. */
+export function decideMixed(survey: Survey): Decision {
+  const [first] = bestReadings({ survey });
+  const { count = 0, misfit } = (first && survey.fitting.get(first)) ?? {};
+  // Numbers with leading zeros or very many digits make the column one of codes.
+  const hasCodes =
+    survey.numeric > Math.max(countIn(survey, 'DOUBLE'), countIn(survey, 'DECIMAL(38, 0)'));
+  if (!first || misfit === undefined || count * 2 <= survey.values || hasCodes)
+    return { kind: 'text' };
+  return { kind: 'mixed', reading: first, misfit };
 }
 
 function decideOne(column: Surveyed, shown: Set<unknown>, locale: Locale): Decision {
@@ -121,18 +147,37 @@ function decideOne(column: Surveyed, shown: Set<unknown>, locale: Locale): Decis
     if (first.family === 'number') return decideNumber(column, best, shown, locale);
     return decideTime(column, best, shown);
   }
-  const { count = 0, misfit = '' } = survey.fitting.get(first) ?? {};
-  // Numbers with leading zeros or very many digits make the column one of codes.
-  const hasCodes =
-    survey.numeric > Math.max(countIn(survey, 'DOUBLE'), countIn(survey, 'DECIMAL(38, 0)'));
-  if (count * 2 <= survey.values || hasCodes) return { kind: 'text' };
-  return { kind: 'mixed', reading: first, misfit };
+  return { kind: 'text' };
 }
 
-/** Decides all of a file's columns together, since one may show the convention of another. */
-export function decide(columns: readonly Surveyed[], locale: Locale): Decision[] {
-  const shown = new Set(
-    columns.map(conventionsOf).flatMap((each) => (each.size === 1 ? [...each] : [])),
+/** What a file's columns show of its conventions. */
+export function shownBy(columns: readonly Surveyed[]): Assumption[] {
+  const telling = columns.map(conventionsOf).filter(({ size }) => size === 1);
+  return [...new Set(telling.flatMap((each) => [...each]))].flatMap((each) =>
+    each && each !== 'century' ? each : [],
   );
-  return columns.map((column) => decideOne(column, shown, locale));
+}
+
+const isMark = (assumption: Assumption) => assumption === '.' || assumption === ',';
+
+/**
+ * Decides all of a file's columns together, since one may show the convention of another. What
+ * `others` of its dialect show settles a doubt, and never changes a value that the file has by itself.
+ */
+export function decide(
+  columns: readonly Surveyed[],
+  locale: Locale,
+  others: readonly Assumption[],
+) {
+  const own = shownBy(columns);
+  const borrowed = others.filter((other) => !own.some((each) => isMark(each) === isMark(other)));
+  const [ownSet, allSet] = [new Set(own), new Set([...own, ...borrowed])];
+  return columns.map((column): Decision => {
+    const alone = decideOne(column, ownSet, locale);
+    if (borrowed.length === 0) return alone;
+    const together = decideOne(column, allSet, locale);
+    if (alone.kind !== 'typed' || together.kind !== 'typed') return together;
+    const readings = [alone.reading, together.reading];
+    return alone.reading === together.reading ? alone : ambiguousNumber(column, readings);
+  });
 }

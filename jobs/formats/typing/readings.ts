@@ -1,5 +1,8 @@
 import { quoteString } from '../../../catalog/engine/sql-text.js';
 
+/** A convention that a spelling rests on. */
+export type Assumption = '.' | ',' | 'day-first' | 'month-first' | 'century';
+
 /** The ways in which a text can stand for a value. Each either keeps its meaning or does not fit. */
 export interface Reading {
   readonly name: string;
@@ -16,7 +19,9 @@ export interface Reading {
   /** Whether a column is of dates if none of its texts has a clock time. */
   readonly mayBeDate?: boolean;
   /** Readings that assume opposite conventions can give one text two values. */
-  readonly assumes?: '.' | ',' | 'day-first' | 'month-first' | 'century';
+  readonly assumes?: Assumption;
+  /** For a date that may be in doubt: its parts as `dateFormat` takes them, between spaces. */
+  readonly format?: string;
 }
 
 const matches = (x: string, form: string) => `regexp_full_match(${x}, ${quoteString(form)})`;
@@ -32,15 +37,22 @@ const EXPONENT = String.raw`([eE][+-]?\d+)?`;
 export const looksNumeric = (x: string) =>
   matches(x, String.raw`[+-]?(\d+\.?\d*|\.\d+)${EXPONENT}`);
 
-/** Beyond 17 digits a double drops some, beyond 2^53 it skips whole numbers, and 1e-400 is 0. */
+const digitsOf = (number: string) =>
+  String.raw`trim(regexp_replace(${number}, '[eE].*|\D', '', 'g'), '0')`;
+
+/** A program that prints a double gives its shortest spelling, or rounds it to some number of digits. */
+export function isPrintedDouble(number: string): string {
+  const [digits, double] = [digitsOf(number), `TRY_CAST(${number} AS DOUBLE)`];
+  const rounded = `printf('%.' || least(greatest(strlen(${digits}) - 1, 0), 16) || 'e', ${double})`;
+  return `CASE WHEN ${double}::VARCHAR = ${number} THEN true
+    ELSE ${digits} IN (${digitsOf(`${double}::VARCHAR`)}, ${digitsOf(rounded)}) END`;
+}
+
+/** Beyond 15 digits a double may change some, and beyond 2^53 it skips whole numbers. */
 const fitsDouble = (x: string) => `CASE
   WHEN strlen(${x}) <= 15 AND NOT contains(${x}, 'e') AND NOT contains(${x}, 'E') THEN true
   WHEN ${matches(x, String.raw`-?\d+`)} THEN abs(${x}::DOUBLE) < 2 ** 53
-  WHEN ${matches(x, String.raw`-?\d{16,17}\.0*`)}
-    THEN TRY_CAST(TRY_CAST(${x} AS DOUBLE) AS BIGINT) = TRY_CAST(${x} AS BIGINT)
-  ELSE coalesce(isfinite(TRY_CAST(${x} AS DOUBLE)), false)
-    AND (TRY_CAST(${x} AS DOUBLE) <> 0 OR NOT regexp_matches(${x}, '^[^eE]*[1-9]'))
-    AND strlen(trim(regexp_replace(${x}, '[eE].*|\\D', '', 'g'), '0')) <= 17 END`;
+  ELSE coalesce(isfinite(TRY_CAST(${x} AS DOUBLE)) AND ${isPrintedDouble(x)}, false) END`;
 
 const plain = (type: string, family: Reading['family'], form: string): Reading => ({
   name: type,
@@ -62,27 +74,26 @@ const isShortNumber = (
   x: string,
   cast: string,
 ) => `strlen(${x}) <= 15 AND (${x} >= '1' AND ${x} < ':' OR starts_with(${x}, '0.'))
-  AND NOT contains(${x}, '_') AND ${cast} < 1e300 AND (${cast} > 0 OR NOT contains(${x}, '-'))`;
+  AND NOT contains(${x}, '_') AND NOT contains(${x}, 'e') AND NOT contains(${x}, 'E')
+  AND ${cast} IS NOT NULL AND NOT contains(${x}, '-')`;
 
-const DOUBLES: Reading = {
+/** For a text that is known to be a number, as one of JSON's. */
+export const DOUBLES: Reading = {
   ...plain('DOUBLE', 'number', FRACTION),
   assumes: '.',
   fits: (x) => `(CASE WHEN ${matches(x, FRACTION)} THEN ${fitsDouble(x)}
     ELSE ${x} IN ('NaN', 'Infinity', '-Infinity') END)`,
 };
 
-/** Spelled out, since a counted repeat takes half as long again. */
-const atMost = (count: number, set: string) => `(?!${set.repeat(count + 1)})`;
+/** No program prints a number as `1234E5`, and many codes look so. */
+const isNoCode = (x: string) => `NOT ${matches(x, String.raw`\d+E\d+|\d\d+e\d+`)}`;
 
-/** Both have at most 17 digits that count, and at most 15 before the point. */
-const FROM_ONE = String.raw`${atMost(18, '[\\d.]')}${atMost(15, '\\d')}[1-9]\d*(?:\.\d+)?`;
-const BELOW_ONE = String.raw`0(?:\.${atMost(20, '0')}0*(?:${atMost(17, '\\d')}[1-9]\d*)?)?`;
 const PLAIN_DATE = String.raw`[1-9]\d\d\d-\d\d-\d\d`;
 
+/** Those of doubles are in `number-styles.ts`. */
 const PLAIN_FORMS: Record<string, string> = {
   BOOLEAN: 'true|false|True|False|TRUE|FALSE',
   BIGINT: String.raw`-?[1-9]\d*|0`,
-  DOUBLE: String.raw`-?(?:${FROM_ONE}|${BELOW_ONE})(?:[eE][+-]?\d\d?)?`,
   DATE: PLAIN_DATE,
   TIMESTAMP: String.raw`${PLAIN_DATE}[ T]\d\d:\d\d:\d\d(?:\.\d{1,6})?`,
 };
@@ -92,7 +103,7 @@ export const PLAIN_READINGS: readonly Reading[] = [
   plain('BOOLEAN', 'boolean', '(?i)true|false'),
   quickly(plain('BIGINT', 'number', WHOLE), (x, cast) => `${cast}::VARCHAR = ${x}`),
   plain('DECIMAL(38, 0)', 'number', WHOLE),
-  quickly(DOUBLES, isShortNumber),
+  quickly({ ...DOUBLES, fits: (x) => `(${DOUBLES.fits(x)} AND ${isNoCode(x)})` }, isShortNumber),
   quickly(
     plain('DATE', 'time', DATE),
     (x, cast) => `${x} LIKE '____-__-__' AND ${x} >= '1' AND ${cast} IS NOT NULL`,
@@ -128,7 +139,11 @@ function numberReadings(mark: '.' | ','): Reading[] {
   });
   return [
     reading('BIGINT', whole, () => 'true'),
-    reading('DOUBLE', String.raw`${whole}([${mark}]\d+)?${EXPONENT}`, fitsDouble),
+    reading(
+      'DOUBLE',
+      String.raw`${whole}([${mark}]\d+)?${EXPONENT}`,
+      (x) => `${fitsDouble(x)} AND ${isNoCode(x)}`,
+    ),
   ];
 }
 
@@ -139,7 +154,7 @@ function parsedSql(text: string, dates: readonly string[]): string {
   return `try_strptime(${text}, [${formats.join(', ')}])`;
 }
 
-function dateReading(name: string, form: string, dates: string[], assumes?: Reading['assumes']) {
+function dateReading(name: string, form: string, dates: string[], assumes?: Assumption) {
   const parts = quoteString(String.raw`^(\w+)[-/., ]+(\w+)[-/., ]+(\d+),?[ T]?`);
   const parsed = (x: string) =>
     parsedSql(String.raw`rtrim(regexp_replace(${x}, ${parts}, '\1 \2 \3 '))`, dates);
@@ -150,6 +165,7 @@ function dateReading(name: string, form: string, dates: string[], assumes?: Read
     type: 'TIMESTAMP',
     mayBeDate: true,
     assumes,
+    format: dates[0],
     respell: (x) => `${parsed(x)}::VARCHAR`,
     fits: (x) => `(CASE WHEN ${matches(x, whole)} THEN ${parsed(x)} IS NOT NULL ELSE false END)`,
   } satisfies Reading;
@@ -158,25 +174,29 @@ function dateReading(name: string, form: string, dates: string[], assumes?: Read
 const MONTH = '[A-Za-z]{3,9}';
 const YEAR_LAST = String.raw`\d\d?[-/]\d\d?[-/]\d{4}`;
 
+/** Between dots, other numbers are those of accounts and versions, as is an unpadded `2024.1.2`. */
+const USUAL_YEAR = String.raw`(1[89]\d\d|2[01]\d\d|2999|9999)`;
+
 const SURE_DATES = [
-  dateReading('year first', String.raw`\d{4}[-/.]\d\d?[-/.]\d\d?`, ['%Y %m %d']),
+  dateReading('year first', String.raw`\d{4}[-/]\d\d?[-/]\d\d?|${USUAL_YEAR}\.\d\d\.\d\d`, [
+    '%Y %m %d',
+  ]),
   dateReading(
     'month by name',
     String.raw`\d\d?\.?[- /]${MONTH}[.,]?[- /]\d{4}|${MONTH}\.? \d\d?,? \d{4}`,
     ['%d %b %Y', '%d %B %Y', '%b %d %Y', '%B %d %Y'],
   ),
   // No country writes the month first with dots.
-  dateReading('dotted', String.raw`\d\d?\. ?\d\d?\. ?\d{4}`, ['%d %m %Y']),
+  dateReading('dotted', String.raw`\d\d?\. ?\d\d?\. ?${USUAL_YEAR}`, ['%d %m %Y']),
 ];
+
+const SHORT_YEAR = String.raw`\d\d?/\d\d?/\d\d|\d\d\.\d\d\.\d\d|\d\d?[- ]${MONTH}[- ]\d\d`;
 
 const UNSURE_DATES = [
   dateReading('day first', YEAR_LAST, ['%d %m %Y'], 'day-first'),
   dateReading('month first', YEAR_LAST, ['%m %d %Y'], 'month-first'),
-  dateReading(
-    'short year',
-    String.raw`\d\d?/\d\d?/\d\d|\d\d\.\d\d\.\d\d|\d\d?[- ]${MONTH}[- ]\d\d`,
-    ['%d %m %y', '%m %d %y', '%d %b %y'],
-    'century',
+  ...['%d %m %y', '%m %d %y', '%y %m %d', '%d %b %y'].map((format) =>
+    dateReading(format, SHORT_YEAR, [format], 'century'),
   ),
 ];
 
@@ -193,13 +213,13 @@ function givenDates(format: string): Reading {
   };
 }
 
-export interface Conventions {
+export interface SpellingOptions {
   readonly decimalMark?: '.' | ',';
   readonly dateFormat?: string;
 }
 
 /** As people and spreadsheets write values too. The first that fits is the best. */
-export function readingsFor({ decimalMark, dateFormat }: Conventions): Reading[] {
+export function readingsFor({ decimalMark, dateFormat }: SpellingOptions): Reading[] {
   const otherMark = decimalMark && (decimalMark === '.' ? ',' : '.');
   return [
     ...(dateFormat ? [givenDates(dateFormat)] : []),

@@ -112,9 +112,11 @@ export async function readXlsx(request: ReadRequest): Promise<FileRows> {
     files.push(await reading(file, () => sheetAsCsv(xlsx, file, request)));
   return readCsv(
     { ...request, files, options: { ...request.options, delimiter: ',' } },
-    (file, row, column) => {
-      const c = column + (files[file]?.left ?? 0);
-      return `cell ${xlsx.utils.encode_cell({ r: row - 1, c })}`;
+    {
+      placeOf(file, row, column) {
+        const c = column + (files[file]?.left ?? 0);
+        return `cell ${xlsx.utils.encode_cell({ r: row - 1, c })}`;
+      },
     },
   );
 }

@@ -74,7 +74,11 @@ export function addLoadCommand(program: Command): void {
     .option('--escape <CHAR>', 'for CSV: what escapes a quote (default: doubling it)')
     .option('--sheet <NAME>', 'for xlsx (default: the only one with a table)')
     .option('--json-path <PATH>', "for JSON: where the records are, such as '$.data'")
-    .option('--no-header', 'for CSV and xlsx: the first row is data')
+    .option(
+      '--header',
+      'for CSV and xlsx: the first row names the columns, even if it looks like data',
+    )
+    .option('--no-header', 'the first row is data')
     .option(
       '--skip-lines <N>',
       'for CSV and xlsx: lines above the header (default: found)',

@@ -1,7 +1,9 @@
+import { isUtf8 } from 'node:buffer';
 import { once } from 'node:events';
 import * as fs from 'node:fs';
 import { Worker } from 'node:worker_threads';
-import { sumOf } from '../../../config/collections.js';
+import type { Engine } from '../../catalog/engine/engine.js';
+import { sumOf } from '../../config/collections.js';
 
 /** The lines of a file that begin at `start` or later, and before `end`. */
 export interface LineRange {
@@ -16,7 +18,11 @@ export interface LineRange {
 const BYTES_PER_THREAD = 32 * 1024 * 1024;
 
 /** A thread is given its source, so it must name nothing outside itself. A line of over 64 KB fails. */
-function matchRanges(files: typeof fs, ranges: readonly LineRange[]): boolean {
+function matchRanges(
+  files: typeof fs,
+  isText: typeof isUtf8,
+  ranges: readonly LineRange[],
+): boolean {
   // Larger texts would be made outside the young generation, at twice the cost.
   const buffer = Buffer.allocUnsafe(64 * 1024);
   for (const { path, start, end, pattern } of ranges) {
@@ -32,6 +38,7 @@ function matchRanges(files: typeof fs, ranges: readonly LineRange[]): boolean {
         const whole = text.lastIndexOf('\n') + 1;
         if (whole === 0) return false;
         line.lastIndex = isBegun ? text.indexOf('\n') + 1 : 0;
+        if (!isText(buffer.subarray(line.lastIndex, Math.min(whole, length)))) return false;
         const until = Math.min(whole, end - at);
         while (line.lastIndex < until) if (!line.test(text)) return false;
         at += whole;
@@ -44,7 +51,7 @@ function matchRanges(files: typeof fs, ranges: readonly LineRange[]): boolean {
 }
 
 const WORKER = `const { workerData } = require('node:worker_threads');
-  process.exit((${String(matchRanges)})(require('node:fs'), workerData) ? 0 : 1);`;
+  process.exit((${String(matchRanges)})(require('node:fs'), require('node:buffer').isUtf8, workerData) ? 0 : 1);`;
 
 /** The ranges, cut into so many lists of equally many bytes. */
 function sharesOf(ranges: readonly LineRange[], count: number, bytes: number): LineRange[][] {
@@ -61,14 +68,14 @@ function sharesOf(ranges: readonly LineRange[], count: number, bytes: number): L
   });
 }
 
-/** Whether every line matches the pattern of its range. */
+/** Whether every line is UTF-8 and matches the pattern of its range. */
 export async function matchLines(
   ranges: readonly LineRange[],
   { threads, signal }: { threads: number; signal: AbortSignal },
   bytesPerThread = BYTES_PER_THREAD,
 ): Promise<boolean> {
   const bytes = sumOf(ranges, ({ start, end }) => end - start);
-  if (bytes <= bytesPerThread) return matchRanges(fs, ranges);
+  if (bytes <= bytesPerThread) return matchRanges(fs, isUtf8, ranges);
   const workers = sharesOf(ranges, Math.min(threads, Math.ceil(bytes / bytesPerThread)), bytes).map(
     (workerData) => new Worker(WORKER, { eval: true, execArgv: [], workerData }),
   );
@@ -82,4 +89,10 @@ export async function matchLines(
   } finally {
     await Promise.all(workers.map((worker) => worker.terminate()));
   }
+}
+
+/** The same, on as many threads as an engine has. */
+export async function matchLinesOn(engine: Engine, ranges: readonly LineRange[]) {
+  const [[threads] = []] = await engine.rows("SELECT current_setting('threads')");
+  return matchLines(ranges, { threads: Number(threads), signal: engine.signal });
 }
