@@ -3,13 +3,14 @@ import type { TableName } from '../catalog/format/table-name.js';
 import type { Field } from '../catalog/format/types.js';
 import { conform } from '../catalog/table/write/conform.js';
 import { groupBy } from '../config/collections.js';
-import { FirnError, hasCode } from '../config/errors.js';
+import { FirnError, hasCode, required } from '../config/errors.js';
 import type { Report } from '../config/report.js';
 import { declaredFields } from './connectors/declared-types.js';
+import { nameInside } from './formats/compression.js';
 import { partitionKeysOf } from './formats/folder-columns.js';
 import { readFormats } from './formats/read-formats.js';
 import { type FileRows, matchName } from './formats/reader.js';
-import { formatOfName, type SourceFile } from './formats/source-file.js';
+import { formatOfName, reading, type SourceFile } from './formats/source-file.js';
 import type { FileFormat, FormatOptions } from './formats/source-options.js';
 import { fieldOf } from './frame/types.js';
 import { reportOfWrites, TableWrites, type WriteContext } from './table-writes.js';
@@ -40,16 +41,17 @@ export async function writeOnce(
   }
 }
 
-function byFormat(files: readonly SourceFile[], given?: FileFormat) {
-  return groupBy(files, ({ name }) => {
-    const format = given ?? formatOfName(name);
-    if (format) return format;
-    throw new FirnError('INVALID_INPUT', `Cannot tell the format of ${name}; pass --format`);
-  });
+async function formatOf(file: SourceFile): Promise<FileFormat> {
+  const format =
+    formatOfName(file.name) ??
+    formatOfName((await reading(file, () => nameInside(file.path))) ?? '');
+  if (format) return format;
+  throw new FirnError('INVALID_INPUT', `Cannot tell the format of ${file.name}; pass --format`);
 }
 
 /** Adds the file, line and column to an error about a value. */
-async function located(error: unknown, { locate }: FileRows): Promise<unknown> {
+async function located(error: unknown, { locate, findFault }: FileRows): Promise<unknown> {
+  if (hasCode(error, 'QUERY_FAILED', 'STORAGE_FAILED')) return (await findFault?.()) ?? error;
   if (!hasCode(error, 'VALUE_DOES_NOT_FIT')) return error;
   const [, value = '', column] =
     /^(?:The value "(.*)"|A null) does not fit (?:the required )?column (.*) \(/s.exec(
@@ -92,7 +94,9 @@ export async function loadFiles(
   files: readonly SourceFile[],
   options: LoadOptions,
 ): Promise<Report> {
-  const groups = byFormat(files, options.format);
+  const formats = new Map<SourceFile, FileFormat>();
+  for (const file of files) formats.set(file, options.format ?? (await formatOf(file)));
+  const groups = groupBy(files, (file) => required(formats.get(file), 'format'));
   const notes = new Set<string>();
   const write = async (writes: TableWrites, guess: boolean) => {
     const given = declaredFields(options.types);

@@ -59,12 +59,14 @@ function toEngineValue(type: Type, raw: unknown): duck.DuckDBValue {
   }
 }
 
-/** Creates a table with these column definitions, and fills it from JavaScript. */
+type Rows = Iterable<duck.DuckDBValue[]>;
+
+/** Creates a table with these column definitions, and fills it from JavaScript, at once or in batches. */
 export async function fillTable(
   engine: Engine,
   table: string,
   definitions: string,
-  rows: Iterable<duck.DuckDBValue[]>,
+  rows: Rows | AsyncIterable<Rows>,
 ): Promise<void> {
   await engine.run(`CREATE TABLE ${table} (${definitions})`);
   await engine.append(table, async (appender) => {
@@ -80,7 +82,8 @@ export async function fillTable(
       await nextTurn();
       engine.signal.throwIfAborted();
     };
-    for (const row of rows) if (batch.push(row) === ROWS_PER_CHUNK) await flush();
+    for await (const some of Symbol.iterator in rows ? [rows] : rows)
+      for (const row of some) if (batch.push(row) === ROWS_PER_CHUNK) await flush();
     if (batch.length > 0) await flush();
   });
 }

@@ -11,14 +11,15 @@ import { asBuffer } from './values.js';
 
 /** Avro's object container file. The library's own reader is a stream, and drops field ids. */
 
-const MAGIC = Buffer.from('Obj\x01', 'latin1');
+export const MAGIC = Buffer.from('Obj\x01', 'latin1');
 const BLOCK_BYTES = 256 * 1024;
 const WORTH_A_THREAD_BYTES = 32 * 1024;
 /** Writers' blocks are far smaller; this stops a few damaged or hostile bytes from asking for more. */
-const maxOutputLength = 512 * 1024 * 1024;
+export const MAX_BLOCK_BYTES = 512 * 1024 * 1024;
+const maxOutputLength = MAX_BLOCK_BYTES;
 const SYNC = { type: 'fixed', name: 'sync', size: 16 } as const;
 
-const headerType = compileAvro({
+export const headerType = compileAvro({
   type: 'record',
   name: 'header',
   fields: [
@@ -27,7 +28,7 @@ const headerType = compileAvro({
   ],
 });
 
-const blockType = compileAvro({
+export const blockType = compileAvro({
   type: 'record',
   name: 'block',
   fields: [
@@ -37,12 +38,12 @@ const blockType = compileAvro({
   ],
 });
 
-interface Header {
+export interface Header {
   readonly meta: Record<string, Buffer | undefined>;
   readonly sync: Buffer;
 }
 
-interface Block {
+export interface Block {
   readonly count: number;
   readonly data: Buffer;
   readonly sync: Buffer;
@@ -56,7 +57,7 @@ const schemas = new LRUCache<string, object>({
 
 const inflate = promisify(inflateRaw);
 
-const CODECS = new Map<string, (data: Buffer) => Buffer>([
+export const CODECS = new Map<string, (data: Buffer) => Buffer>([
   ['null', (data) => data],
   ['deflate', (data) => inflateRawSync(data, { maxOutputLength })],
   // A checksum follows the compressed bytes.
@@ -88,6 +89,18 @@ function* blocksOf(bytes: Buffer, start: number, { sync }: Header): Generator<Bl
   }
 }
 
+/** `data` is a block's, decompressed. */
+export function* recordsOf<T>(type: avro.Type, data: Buffer, count: number): Generator<T> {
+  if (count > data.length) throw new Error('a block has too few records');
+  let offset = 0;
+  for (let left = count; left > 0; left--) {
+    const record = decodeAt<T>(type, data, offset);
+    offset = record.offset;
+    yield record.value;
+  }
+  if (offset !== data.length) throw new Error('a block has bytes left over');
+}
+
 export function readAvro(bytes: Buffer): AvroFile {
   if (!bytes.subarray(0, MAGIC.length).equals(MAGIC)) throw new Error('it is not an Avro file');
   const { value: header, offset: start } = decodeAt<Header>(headerType, bytes, MAGIC.length);
@@ -113,15 +126,7 @@ export function readAvro(bytes: Buffer): AvroFile {
     },
     *records<T>(type: avro.Type) {
       for (const block of inflated ?? blocksOf(bytes, start, header)) {
-        const data = inflated ? block.data : decompress(block.data);
-        if (block.count > data.length) throw new Error('a block has too few records');
-        let inBlock = 0;
-        for (let left = block.count; left > 0; left--) {
-          const record = decodeAt<T>(type, data, inBlock);
-          inBlock = record.offset;
-          yield record.value;
-        }
-        if (inBlock !== data.length) throw new Error('a block has bytes left over');
+        yield* recordsOf<T>(type, inflated ? block.data : decompress(block.data), block.count);
       }
     },
   };

@@ -4,7 +4,13 @@ import type { ThriftStruct } from './thrift.js';
 /** Members of Parquet's footer structures, by their numbers in parquet.thrift. */
 export const FILE = { schema: 2, rows: 3, groups: 4, writer: 6, orders: 7, encryption: 8 } as const;
 export const GROUP = { columns: 1, bytes: 2, rows: 3, offset: 5, stored: 6, ordinal: 7 } as const;
-export const CHUNK = { path: 1, offset: 2, meta: 3, pageIndexes: [4, 5, 6, 7] } as const;
+export const CHUNK = {
+  path: 1,
+  offset: 2,
+  meta: 3,
+  pageIndexes: [4, 5, 6, 7],
+  encryption: 8,
+} as const;
 export const COLUMN = {
   type: 1,
   encodings: 2,
@@ -42,7 +48,7 @@ export const PHYSICAL = {
   bytes: 6,
   fixed: 7,
 } as const;
-export const ENCODING = { plain: 0, rle: 3, byteStreamSplit: 9 } as const;
+export const ENCODING = { plain: 0, rle: 3, deltas: 5, byteStreamSplit: 9 } as const;
 export const CODEC = {
   uncompressed: 0,
   snappy: 1,

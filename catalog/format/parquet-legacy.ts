@@ -2,6 +2,7 @@ import { required } from '../../config/errors.js';
 import { ELEMENT, PHYSICAL } from './parquet-edit.js';
 import {
   CONVERTED,
+  hasOnlyKeys,
   isList,
   isMap,
   isRepeated,
@@ -27,7 +28,11 @@ const isMislabelledMap = (node: SchemaNode) =>
 
 export function hasLegacyGroups(parent: SchemaNode): boolean {
   return parent.children.some(
-    (node) => isBareElement(node, parent) || isMislabelledMap(node) || hasLegacyGroups(node),
+    (node) =>
+      isBareElement(node, parent) ||
+      isMislabelledMap(node) ||
+      hasOnlyKeys(node) ||
+      hasLegacyGroups(node),
   );
 }
 
@@ -49,6 +54,10 @@ export function restateSchema(
   const restate = (node: SchemaNode, parent?: SchemaNode): ThriftStruct[] => {
     const element = required(elements[node.index], 'schema element');
     if (isMislabelledMap(node)) element.setInteger(ELEMENT.converted, 'i32', CONVERTED.map);
+    if (hasOnlyKeys(node))
+      element.remove(ELEMENT.logical).setInteger(ELEMENT.converted, 'i32', CONVERTED.list);
+    if (parent && hasOnlyKeys(parent))
+      element.remove(ELEMENT.converted).setText(ELEMENT.name, 'list');
     if (node.children.length === 0 && nanos.has(node.column)) {
       element.setInteger(ELEMENT.type, 'i32', PHYSICAL.int64);
       element.setStruct(ELEMENT.logical, ThriftStruct.read(TIMESTAMP_NANOS).struct);

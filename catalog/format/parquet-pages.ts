@@ -11,8 +11,8 @@ const PAGE = { bytes: 2, stored: 3, checksum: 4, data: 5, dictionary: 7, dataV2:
 const DATA = { values: 1, encoding: 2, definitionEncoding: 3, repetitionEncoding: 4 } as const;
 const DATA_V2 = { encoding: 4, definitionBytes: 5, repetitionBytes: 6, compressed: 7 } as const;
 
-const INT96_BYTES = 12;
-const JULIAN_DAY_OF_1970 = 2_440_588n;
+export const INT96_BYTES = 12;
+export const JULIAN_DAY_OF_1970 = 2_440_588n;
 const NANOS_PER_DAY = SECONDS_PER_DAY * 1_000_000_000n;
 
 function widthOf({ element }: LeafColumn): number {
@@ -93,6 +93,27 @@ function restateValues(header: ThriftStruct, values: Buffer, leaf: LeafColumn, n
   return plain && nanos ? toNanoseconds(values, leaf) : values;
 }
 
+function* pagesOf(column: ThriftStruct, pages: Buffer, leaf: LeafColumn) {
+  const codec = column.integer(COLUMN.codec);
+  for (let at = 0; at < pages.length;) {
+    const { struct: header, end } = ThriftStruct.read(pages, at);
+    at = end + Math.max(0, header.integer(PAGE.stored) ?? 0);
+    yield { header, ...openPage(header, pages.subarray(end, at), leaf, codec) };
+  }
+}
+
+/** Each run of a chunk's values, in the plain encoding. Undefined stands for one that is in deltas. */
+export function* plainValuesOf(column: ThriftStruct, pages: Buffer, leaf: LeafColumn) {
+  for (const { header, values } of pagesOf(column, pages, leaf)) {
+    const plain = restateValues(header, values, leaf, false);
+    const encoding =
+      header.struct(PAGE.dataV2)?.integer(DATA_V2.encoding) ??
+      header.struct(PAGE.data)?.integer(DATA.encoding);
+    if (encoding === undefined || encoding === ENCODING.plain) yield plain;
+    else if (encoding === ENCODING.deltas) yield undefined;
+  }
+}
+
 /**
  * Yields a chunk's pages uncompressed, and then has `column` describe them as if they began at
  * `start`, as the old ones did. With `nanos`, its INT96 values become INT64 nanoseconds.
@@ -103,13 +124,9 @@ export function* restatePages(
   leaf: LeafColumn,
   nanos: boolean,
 ): Generator<Buffer> {
-  const codec = column.integer(COLUMN.codec);
   let size = 0;
   column.remove(COLUMN.dictionaryPage).setInteger(COLUMN.dataPage, 'i64', start);
-  for (let at = 0; at < pages.length;) {
-    const { struct: header, end } = ThriftStruct.read(pages, at);
-    at = end + Math.max(0, header.integer(PAGE.stored) ?? 0);
-    const { levels, values } = openPage(header, pages.subarray(end, at), leaf, codec);
+  for (const { header, levels, values } of pagesOf(column, pages, leaf)) {
     const restated = restateValues(header, values, leaf, nanos);
     const length = levels.length + restated.length;
     header.setInteger(PAGE.bytes, 'i32', length).setInteger(PAGE.stored, 'i32', length);

@@ -1,3 +1,4 @@
+import { FirnError } from '../../config/errors.js';
 import {
   CHUNK,
   CODEC,
@@ -86,7 +87,11 @@ export function surveyFooter(footer: Buffer, leaves: readonly LeafColumn[]): Foo
   const readChunk = (index: number) => {
     const leaf = leaves[index];
     if (!leaf) throw new Error('a row group has more columns than the schema');
-    reader.members((id, type) => (id === CHUNK.meta ? readColumn(leaf) : reader.skip(type)));
+    reader.members((id, type) => {
+      if (id === CHUNK.encryption)
+        throw new FirnError('UNSUPPORTED', `its column ${leaf.name} is encrypted`);
+      return id === CHUNK.meta ? readColumn(leaf) : reader.skip(type);
+    });
   };
   const readGroup = () =>
     reader.members((id, type) => {

@@ -90,13 +90,22 @@ export function parseSchemaTree(footer: Uint8Array): { root: SchemaNode; length:
 
 export const isRepeated = ({ element }: SchemaNode) => element.field_3 === REPETITION.repeated;
 
-export const isList = ({ element }: SchemaNode) =>
-  element.field_10?.field_3 !== undefined || element.field_6 === CONVERTED.list;
+const isMarkedMap = ({ element }: SchemaNode) =>
+  element.field_6 === CONVERTED.map ||
+  element.field_6 === CONVERTED.mapKeyValue ||
+  element.field_10?.field_2 !== undefined;
 
-export function isMap({ element, children: [entry] }: SchemaNode): boolean {
-  const legacy = element.field_6 === CONVERTED.map || element.field_6 === CONVERTED.mapKeyValue;
-  return (legacy || element.field_10?.field_2 !== undefined) && (entry?.children.length ?? 0) > 1;
-}
+/** A map may leave out its values (LogicalTypes.md, "Maps"). It is then read as the list of its keys. */
+export const hasOnlyKeys = (node: SchemaNode) =>
+  isMarkedMap(node) && !isRepeated(node) && node.children[0]?.children.length === 1;
+
+export const isList = (node: SchemaNode) =>
+  node.element.field_10?.field_3 !== undefined ||
+  node.element.field_6 === CONVERTED.list ||
+  hasOnlyKeys(node);
+
+export const isMap = (node: SchemaNode) =>
+  isMarkedMap(node) && (node.children[0]?.children.length ?? 0) > 1;
 
 /**
  * The element inside a list's repeated group. Undefined where that group is itself the element, as

@@ -199,10 +199,14 @@ async function read(stage: Stage, format: FileFormat, options: Options): Promise
     reject: tolerates(relation) ? (record: Unreadable) => void unreadable.push(record) : undefined,
     note: (text: string) => stage.note(text),
   };
-  const { sql, rowCount, conventions } = await readFiles(format, request, options.fileColumn);
+  const { sql, rowCount, conventions, findFault } = await readFiles(
+    format,
+    request,
+    options.fileColumn,
+  );
   await stage.reject(unreadable.map(({ problem, text }) => ({ problem, record: text })));
   const bytes = sumOf(used, ({ sizeBytes }) => sizeBytes);
-  const all = await stage.leaf(await known.completeSql(engine, sql), bytes, verify);
+  const all = await stage.leaf(await known.completeSql(engine, sql), bytes, verify, findFault);
   const rows = await withDeclaredTypes(stage, all, declared);
   known.remember(rows.columns, relation.texts);
   known.rememberConventions(conventions);
@@ -225,12 +229,8 @@ const source = <Format extends FileFormat>(format: Format, name: string, descrip
 
 /** By their names in `job.read`. */
 export const FILE_SOURCES = {
-  csv: source('csv', 'ReadCsv', 'Reads CSV files, plain or compressed with gzip or bzip2'),
-  json: source(
-    'json',
-    'ReadJson',
-    'Reads JSON or JSON Lines files, plain or compressed with gzip or bzip2',
-  ),
+  csv: source('csv', 'ReadCsv', 'Reads CSV files, plain or compressed'),
+  json: source('json', 'ReadJson', 'Reads JSON or JSON Lines files, plain or compressed'),
   parquet: source(
     'parquet',
     'ReadParquet',

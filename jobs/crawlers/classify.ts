@@ -5,7 +5,7 @@ import { bytesOf, compressionOf } from '../formats/compression.js';
 import { DELIMITERS } from '../formats/csv/layout.js';
 import { describeFiles, type FilesShape } from '../formats/describe-files.js';
 import { unlessEmpty } from '../formats/reader.js';
-import { formatOfName, reading } from '../formats/source-file.js';
+import { COMPRESSED, formatOfName, reading } from '../formats/source-file.js';
 import { endingOf, type FileKind, pathMatcher, readKind } from './file-kinds.js';
 import type { Classifier } from './spec.js';
 
@@ -24,11 +24,11 @@ export interface Unclassified {
 
 export const isClassified = (shape: FileShape | Unclassified) => 'fields' in shape;
 
-async function headOf(path: string): Promise<string> {
-  for await (const chunk of (await bytesOf(
-    path,
-    await compressionOf(path),
-  )) as AsyncIterable<Buffer>)
+async function headOf(path: string, name: string): Promise<string> {
+  const compression = await compressionOf(path);
+  // A workbook is an archive too.
+  if (compression === 'zip' && !/\.zip$/i.test(name)) return '';
+  for await (const chunk of (await bytesOf(path, compression)) as AsyncIterable<Buffer>)
     return chunk.toString().replace(/^\uFEFF/, '');
   return '';
 }
@@ -38,7 +38,8 @@ function builtInFormat(name: string, head: string): string | undefined {
   if (head.startsWith('Obj\x01')) return 'avro';
   const byName = formatOfName(name);
   // Notes are not tables, and nor are scripts or pages that happen to hold a comma or a brace.
-  if (!/^(|txt|gz|bz2|dat|log)(\.gz|\.bz2)?$/.test(endingOf(name))) return byName;
+  const vague = new RegExp(String.raw`^(\.(txt|dat|log)?)?(${COMPRESSED})?$`);
+  if (!vague.test(`.${endingOf(name)}`)) return byName;
   if (/^\s*(\{|\[\s*\{)/.test(head)) return 'json';
   const [first = '', second = ''] = head.split(/\r?\n/, 2);
   const isGrid = DELIMITERS.some((mark) => first.includes(mark) && second.includes(mark));
@@ -85,7 +86,7 @@ export async function classify(
   const file = { name: location, path: local.paths[0] ?? '' };
   let kind;
   try {
-    const head = await reading(file, () => headOf(file.path));
+    const head = await reading(file, () => headOf(file.path, relativePath));
     kind = kindOf(classifiers, relativePath, head) || undefined;
     const shape = kind && (await shapeOf(context, kind, file));
     if (kind) return shape ? { ...kind, ...shape } : { format: kind.format };

@@ -6,6 +6,7 @@ import { groupBy, sumOf } from '../../config/collections.js';
 import { declaredFields } from '../connectors/declared-types.js';
 import { decidedType, mergeShapes } from '../formats/describe-files.js';
 import { partitionsSql } from '../formats/folder-columns.js';
+import { COMPRESSED } from '../formats/source-file.js';
 import { mergeConventions } from '../formats/typing/settle.js';
 import { fieldOf } from '../frame/types.js';
 import { named } from '../frame/values.js';
@@ -101,7 +102,9 @@ async function describeGroup(
   const endings = [...new Set(files.map((file) => endingOf(file.path)))].sort();
   return {
     ownName:
-      root === path ? lastSegment(path).replace(/\.\w+(\.gz|\.bz2)?$/, '') : lastSegment(location),
+      root === path
+        ? lastSegment(path).replace(new RegExp(String.raw`\.\w+(${COMPRESSED})?$`), '')
+        : lastSegment(location),
     classification,
     fields: renumberFields([...own, ...keyFields]).fields,
     source: {

@@ -9,7 +9,7 @@ import { withoutEscapes } from '../external/hive-escapes.js';
 import { compressionOf } from '../formats/compression.js';
 import { readFiles } from '../formats/read-files.js';
 import type { ReadRequest } from '../formats/reader.js';
-import type { SourceFile } from '../formats/source-file.js';
+import { COMPRESSED, type SourceFile } from '../formats/source-file.js';
 import { FILE_FORMATS, type FileFormat, type FormatOptions } from '../formats/source-options.js';
 import { textOf } from '../formats/text-file.js';
 
@@ -27,7 +27,7 @@ export interface FileKind {
 
 /** Such as `csv.gz`, or '' for a name that has none. */
 export const endingOf = (path: string) =>
-  /\.([a-z][a-z\d]*(?:\.(?:gz|bz2))?)$/i
+  new RegExp(String.raw`\.([a-z][a-z\d]*(?:${COMPRESSED})?)$`, 'i')
     .exec(path.slice(path.lastIndexOf('/') + 1))?.[1]
     ?.toLowerCase() ?? '';
 

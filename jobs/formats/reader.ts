@@ -71,6 +71,8 @@ export interface FileRows {
   readonly fileColumns?: ReadonlyMap<number, readonly { readonly name: string }[]>;
   /** Such as `a.csv, line 3, column 2`. */
   readonly locate?: (column: string, value: string, file?: number) => Promise<string | undefined>;
+  /** For after the query has failed: the error of a file that cannot be decoded, if there is one. */
+  readonly findFault?: () => Promise<unknown>;
   readonly conventions?: Conventions;
   /** That of the first file. */
   readonly dialect?: string;

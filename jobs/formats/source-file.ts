@@ -18,9 +18,12 @@ const FORMATS_BY_ENDING = {
 
 export const FORMAT_NAMES = Object.keys(FORMATS_BY_ENDING) as (keyof typeof FORMATS_BY_ENDING)[];
 
+/** A pattern for the endings of compressed files. */
+export const COMPRESSED = String.raw`\.(?:gz|bz2|zstd?|xz|zip)`;
+
 /** The format that a file's name promises. */
 export function formatOfName(name: string) {
-  const ending = /\.(\w+)$/.exec(name.toLowerCase().replace(/\.(gz|bz2)$/, ''))?.[1];
+  const ending = /\.(\w+)$/.exec(name.toLowerCase().replace(new RegExp(`${COMPRESSED}$`), ''))?.[1];
   return FORMAT_NAMES.find((format) => FORMATS_BY_ENDING[format].test(ending ?? ''));
 }
 

@@ -170,7 +170,9 @@ export class Compiler {
     if (hasCode(error, 'BAD_RECORDS'))
       return (await this.explainers.get(error.problem)?.()) ?? error;
     if (!hasCode(error, 'QUERY_FAILED')) return error;
-    for (const { owner, name } of this.fragments.within(sql)) {
+    for (const { owner, name, content } of this.fragments.within(sql)) {
+      const fault = typeof content !== 'string' && (await content.findFault?.());
+      if (fault) return blame(owner, fault);
       if (!owner.hasSql) continue;
       const opened = await this.fragments.open(`SELECT count(COLUMNS(*)) FROM ${name}`);
       const own = await this.context.engine.run(opened.sql).catch((cause: unknown) => cause);

@@ -22,6 +22,8 @@ export interface Leaf {
   readonly fields?: readonly Field[];
   /** Whether it gains by knowing the `used` fields. It may give nulls for the others. */
   readonly choosesColumns?: boolean;
+  /** For after a query has failed: what is wrong with its input, if anything is. */
+  readonly findFault?: () => Promise<unknown>;
   open(filter: Predicate, used?: readonly Field[]): Opened | Promise<Opened>;
 }
 

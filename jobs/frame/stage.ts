@@ -90,8 +90,14 @@ export class Stage {
   }
 
   /** For SQL that the engine can run as it is. */
-  async leaf(sql: string, bytes = 0, verify?: Verify): Promise<Rows> {
-    return this.add(await this.engine.describe(sql), { bytes, open: () => ({ sql, verify }) });
+  async leaf(
+    sql: string,
+    bytes = 0,
+    verify?: Verify,
+    findFault?: Leaf['findFault'],
+  ): Promise<Rows> {
+    const open = () => ({ sql, verify });
+    return this.add(await this.engine.describe(sql), { bytes, findFault, open });
   }
 
   /** Gives `use` a query as the engine can run it. */

@@ -99,24 +99,18 @@ export function decoderFor(format: RecordFormat): Decoder {
   };
 }
 
-/** Returns a check for keys that no struct can have. Of two spellings, the first to come is right. */
-export function keyChecker(known: readonly string[]): (json: string) => void {
-  const spellings = new Map(known.map((name) => [`\0${name.toLowerCase()}`, name]));
-  return (json) => {
-    const outer: string[] = [];
-    // Of the latest key, whose value comes next.
-    let place = '';
-    for (const [token, quoted = '', colon] of tokensOf(json)) {
-      if (token === '{') outer.push(place);
-      if (token === '}') place = outer.pop() ?? '';
-      if (!colon) continue;
-      const key = JSON.parse(quoted) as string;
-      place = `${outer.at(-1)}\0${key.toLowerCase()}`;
-      const first = spellings.get(place) ?? key;
-      if (key === '' || key.includes('\0'))
-        throw new Error('It has a key that is empty or holds a NUL');
-      if (first !== key) throw new Error(`Its key "${key}" differs only in case from "${first}"`);
-      spellings.set(place, key);
-    }
-  };
+/** Throws at keys that no struct can have. */
+export function checkKeys(json: string): void {
+  const objects: Map<string, string>[] = [];
+  for (const [token, quoted = '', colon] of tokensOf(json)) {
+    if (token === '{') objects.push(new Map());
+    if (token === '}') objects.pop();
+    if (!colon) continue;
+    const key = JSON.parse(quoted) as string;
+    const first = objects.at(-1)?.get(key.toLowerCase()) ?? key;
+    if (key === '' || key.includes('\0'))
+      throw new Error('It has a key that is empty or holds a NUL');
+    if (first !== key) throw new Error(`Its key "${key}" differs only in case from "${first}"`);
+    objects.at(-1)?.set(key.toLowerCase(), key);
+  }
 }

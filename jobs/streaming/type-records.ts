@@ -11,7 +11,7 @@ import { readJson } from '../formats/json/read-json.js';
 import { requireTypeable } from '../formats/json/shaper.js';
 import { checksFor, convert } from '../frame/convert.js';
 import { columnsOf, named, selectList, withOutputs } from '../frame/values.js';
-import { keyChecker } from './record-formats.js';
+import { checkKeys } from './record-formats.js';
 import type { Entry } from './windows.js';
 
 export interface RecordTyping {
@@ -76,15 +76,14 @@ async function parsedSql(engine: Engine, entries: readonly Entry[], typing: Reco
 }
 
 /** Takes out the records that no row can stand for. */
-function sift(entries: readonly Entry[], known: readonly Field[]): void {
-  const check = keyChecker(known.map(({ name }) => name));
+function sift(entries: readonly Entry[]): void {
   for (const entry of entries) {
     // Its model may be among those that go.
     entry.isLookalike = false;
     try {
       if (entry.json === undefined) continue;
       requireTypeable(nestingOf(entry.json));
-      check(entry.json);
+      checkKeys(entry.json);
     } catch (error) {
       Object.assign(entry, { json: undefined, problem: problemOf(error) });
     }
@@ -100,7 +99,7 @@ export async function typeRecords(engine: Engine, entries: readonly Entry[], typ
   const parse = async () => firstGood() && parsedSql(engine, entries, typing);
   const sql = await parse().catch((error: unknown) => {
     if (!hasCode(error, 'INVALID_INPUT', 'UNSUPPORTED')) throw error;
-    sift(entries, [...typing.hints, ...typing.fixed]);
+    sift(entries);
     return parse();
   });
   const first = firstGood();

@@ -106,7 +106,7 @@ async function openEngine(): Promise<Engine> {
 }
 
 test.each([
-  ['{"b":[{"a":1},{"A":1}],"b":null}', 'Its key "A" differs only in case from "a"'],
+  ['{"b":[{"a":1,"A":1}],"b":null}', 'Its key "A" differs only in case from "a"'],
   ['{"b":{"":1},"b":null}', 'It has a key that is empty or holds a NUL'],
   ['{"b":"\\ud800","b":null}', 'It has half of a surrogate pair'],
 ])('%s is a bad record, though JavaScript reads only its last value', async (text, problem) => {

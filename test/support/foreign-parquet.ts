@@ -1,4 +1,5 @@
 import { readFileSync, writeFileSync } from 'node:fs';
+import * as arrow from 'apache-arrow';
 import * as wasm from 'parquet-wasm/node';
 import * as parquet from '../../catalog/format/parquet-edit.js';
 import { ThriftStruct } from '../../catalog/format/thrift.js';
@@ -130,4 +131,20 @@ export function useLegacyMap(path: string, name: string): void {
     map.remove(ELEMENT.logical).setInteger(ELEMENT.converted, 'i32', 2),
     ...rest,
   ]);
+}
+
+/** Writes a file whose one column, `at`, is of the type INT96. */
+export function writeInt96(path: string, values: readonly (Buffer | null)[]): void {
+  const table = new arrow.Table({
+    at: arrow.vectorFromArray(values, new arrow.FixedSizeBinary(12)),
+  });
+  writeFileSync(
+    path,
+    wasm.writeParquet(wasm.Table.fromIPCStream(arrow.tableToIPC(table, 'stream'))),
+  );
+  const { int96 } = parquet.PHYSICAL;
+  editSchema(path, 'at', (leaf) => [
+    leaf.setInteger(ELEMENT.type, 'i32', int96).remove(ELEMENT.length),
+  ]);
+  editColumn(path, 0, (column) => column.setInteger(COLUMN.type, 'i32', int96));
 }

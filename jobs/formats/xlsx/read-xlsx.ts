@@ -1,122 +1,154 @@
-import { readFile, writeFile } from 'node:fs/promises';
-import type { CellObject, WorkBook } from '@e965/xlsx';
+import { createReadStream, createWriteStream } from 'node:fs';
+import { rm } from 'node:fs/promises';
+import { createInterface } from 'node:readline';
+import { pipeline } from 'node:stream/promises';
 import { csvField } from '../../../catalog/sql/result-text.js';
 import { FirnError } from '../../../config/errors.js';
+import { compressionOf } from '../compression.js';
 import { readCsv } from '../csv/read-csv.js';
 import type { FileRows, ReadRequest } from '../reader.js';
 import { reading, type SourceFile } from '../source-file.js';
-import { type FormatOptions, optionText } from '../source-options.js';
+import { optionText } from '../source-options.js';
+import { openZip } from '../zip.js';
+import { cellName, cellTexts, type Formatter, isCode } from './cell-text.js';
+import type { Cell, Sheet } from './workbook.js';
 
 /** A sheet is turned into CSV, so that titles, headers and texts are read by the same rules. */
 
-type Library = typeof import('@e965/xlsx');
-type Cells = (CellObject | undefined)[][];
-
-export const DAY_MS = 86_400_000;
-/** Excel counts from here, and takes 1900 for a leap year. Workbooks from old Macs count from 1904. */
-export const DAY_ZERO_MS = Date.UTC(1899, 11, 30);
-const [LEAP_DAY_1900, DAYS_TO_1904] = [60, 1462];
-
-function timeText(serial: number, format: string, from1904: boolean): string {
-  const days = from1904 ? serial + DAYS_TO_1904 : serial + Number(serial < LEAP_DAY_1900);
-  const [date = '', clock = ''] = new Date(DAY_ZERO_MS + Math.round(days * DAY_MS))
-    .toISOString()
-    .replace(/(\.000)?Z$/, '')
-    .split('T');
-  const shown = format.replace(/"[^"]*"|\[[^\]]*\]|\\./g, '');
-  if (serial < 1 && !/[dy]/i.test(shown)) return clock;
-  return clock === '00:00:00' && !/h/i.test(shown) ? date : `${date} ${clock}`;
+interface SheetFile extends SourceFile {
+  /** The first column that holds something. */
+  readonly left: number;
+  /** By column: the last row with a text that only looks like a number. */
+  readonly lastCodes: ReadonlyMap<number, number>;
 }
 
-function cellText(
-  cell: CellObject,
-  xlsx: Library,
-  book: WorkBook,
-  { decimalMark = '.' }: FormatOptions,
-) {
-  const { t: kind, v: value, w: shown } = cell;
-  const format = String(cell.z ?? '');
-  if (kind === 'e') return shown ?? '#ERROR!';
-  if (value instanceof Date) return value.toISOString();
-  if (typeof value !== 'number') return String(value ?? '');
-  // Zeros that a format adds belong to a code, and hours past 24 to a duration.
-  if (
-    /^0{2,}(\\?-0+)*$|\[h/i.test(format) &&
-    shown &&
-    (Number.isInteger(value) || format.includes('['))
-  )
-    return shown;
-  const isDate = (xlsx.SSF as { is_date(format: string): boolean }).is_date(format);
-  if (isDate) return timeText(value, format, book.Workbook?.WBProps?.date1904 === true);
-  return String(value).replace('.', decimalMark);
-}
+const WRITE_CHARACTERS = 64 * 1024;
 
-const isUsed = (cell?: CellObject) =>
-  cell !== undefined && (cell.f !== undefined || (cell.v ?? '') !== '');
-
-function chooseSheet(book: WorkBook, { name }: SourceFile, { options, note }: ReadRequest): Cells {
-  const cellsOf = (sheet: string) => (book.Sheets[sheet]?.['!data'] ?? []) as Cells;
-  const rowsWith = (cells: number) => (sheet: string) =>
-    cellsOf(sheet).filter((row) => row.filter(isUsed).length >= cells).length;
-  const used = book.SheetNames.filter(rowsWith(1));
-  const visible = used.filter(
-    (sheet) => !book.Workbook?.Sheets?.[book.SheetNames.indexOf(sheet)]?.Hidden,
-  );
-  const tables = visible.filter((sheet) => rowsWith(2)(sheet) > 1);
-  const [chosen, ...others] = options.sheet
-    ? book.SheetNames.filter((sheet) => sheet.toLowerCase() === options.sheet?.toLowerCase())
-    : tables.length > 0
-      ? tables
-      : visible;
-  if (used.length === 0) return [];
-  if (chosen === undefined || others.length > 0) {
-    const remedy = `pass ${optionText('sheet', chosen ?? used[0] ?? '')} for the one to read`;
-    throw new FirnError('INVALID_INPUT', `${name} has the sheets ${used.join(', ')}; ${remedy}`);
+async function contentOf(sheet: Sheet): Promise<'nothing' | 'notes' | 'table'> {
+  let rows = 0;
+  let wideRows = 0;
+  for await (const { cells } of sheet.rows()) {
+    rows++;
+    if (cells.length > 1 && ++wideRows > 1) return 'table';
   }
-  if (used.length > 1 && !options.sheet) note(`Read only the sheet ${chosen} of ${name}`);
-  return cellsOf(chosen);
+  return rows > 0 ? 'notes' : 'nothing';
 }
 
-async function sheetAsCsv(xlsx: Library, file: SourceFile, request: ReadRequest) {
-  const bytes = await readFile(file.path);
-  // The library would go on to try every other format that it knows.
-  if (bytes.toString('latin1', 0, 2) !== 'PK')
-    throw new Error('it is not an xlsx workbook, or it has a password');
-  const book = xlsx.read(bytes, { dense: true, cellNF: true, sheetStubs: true, cellHTML: false });
-  const rows = Array.from(chooseSheet(book, file, request), (row) => row ?? []);
-  const used = rows.filter((row) => row.some(isUsed));
-  const left = used.reduce((least, row) => Math.min(least, row.findIndex(isUsed)), Infinity);
-  const right = used.reduce((most, row) => Math.max(most, row.findLastIndex(isUsed)), -1);
-  const lines = rows.map((row, r) =>
-    Array.from({ length: Math.max(0, right - left + 1) }, (_, index) => {
-      const cell = row[left + index];
-      if (cell?.f !== undefined && (cell.t === 'z' || cell.v === undefined)) {
-        const place = xlsx.utils.encode_cell({ r, c: left + index });
-        throw new Error(
-          `the formula in ${place} has no result; open the workbook and save it again`,
-        );
+async function chooseSheet(
+  sheets: readonly Sheet[],
+  { name }: SourceFile,
+  { options, note }: ReadRequest,
+) {
+  const asked = sheets.find((sheet) => sheet.name.toLowerCase() === options.sheet?.toLowerCase());
+  if (asked) return asked;
+  const contents = new Map<Sheet, string>();
+  for (const sheet of sheets) contents.set(sheet, await contentOf(sheet));
+  const used = sheets.filter((sheet) => contents.get(sheet) !== 'nothing');
+  if (used.length === 0) return undefined;
+  const visible = used.filter(({ isHidden }) => !isHidden);
+  const tables = visible.filter((sheet) => contents.get(sheet) === 'table');
+  const [chosen, ...others] = tables.length > 0 ? tables : visible;
+  if (!chosen || others.length > 0 || options.sheet) {
+    const names = used.map((sheet) => sheet.name);
+    const remedy = `pass ${optionText('sheet', chosen?.name ?? names[0])} for the one to read`;
+    throw new FirnError('INVALID_INPUT', `${name} has the sheets ${names.join(', ')}; ${remedy}`);
+  }
+  if (used.length > 1) note(`Read only the sheet ${chosen.name} of ${name}`);
+  return chosen;
+}
+
+async function writeTexts(texts: AsyncIterable<string>, path: string, signal: AbortSignal) {
+  async function* gathered() {
+    let held = '';
+    for await (const text of texts) {
+      if ((held += text).length < WRITE_CHARACTERS) continue;
+      yield held;
+      held = '';
+    }
+    yield held;
+  }
+  await pipeline(gathered, createWriteStream(path), { signal });
+}
+
+/** Only the last row tells how wide the sheet is, so the rows wait in a file of their own. */
+async function writeCsv(
+  sheet: Sheet | undefined,
+  textOf: (cell: Cell) => string,
+  { engine }: ReadRequest,
+) {
+  const [held, path] = [engine.scratchPath('rows'), engine.scratchPath('sheet')];
+  const found = { left: Infinity, right: -1, lastCodes: new Map<number, number>() };
+  async function* ragged() {
+    for await (const { row, cells } of sheet?.rows() ?? []) {
+      const fields: string[] = [];
+      for (const cell of cells) {
+        if (cell.type === 'formula')
+          throw new Error(
+            `the formula in ${cellName(row, cell.column)} has no result; open the workbook and save it again`,
+          );
+        if (isCode(cell)) found.lastCodes.set(cell.column, row);
+        fields[cell.column] = csvField(textOf(cell));
+        found.left = Math.min(found.left, cell.column);
       }
-      const text = cell && isUsed(cell) ? cellText(cell, xlsx, book, request.options) : '';
-      return text && csvField(text);
-    }).join(),
-  );
-  const path = request.engine.scratchPath('sheet');
-  await writeFile(path, `${lines.join('\n')}\n`);
-  return { ...file, path, left };
+      found.right = Math.max(found.right, fields.length);
+      yield `${JSON.stringify([row, fields.length, fields.join()])}\n`;
+    }
+  }
+  async function* even() {
+    let next = 0;
+    for await (const line of createInterface({ input: createReadStream(held) })) {
+      const [row, width, text] = JSON.parse(line) as [number, number, string];
+      const blank = `${','.repeat(found.right - found.left - 1)}\n`;
+      yield `${blank.repeat(Math.max(0, row - next))}${text.slice(found.left)}${','.repeat(found.right - width)}\n`;
+      next = row + 1;
+    }
+  }
+  await writeTexts(ragged(), held, engine.signal);
+  await writeTexts(even(), path, engine.signal);
+  await rm(held);
+  return { ...found, path };
+}
+
+async function sheetAsCsv(file: SourceFile, request: ReadRequest): Promise<SheetFile> {
+  if ((await compressionOf(file.path)) !== 'zip')
+    throw new Error('it is not an xlsx workbook, or it has a password');
+  const [{ SSF }, { readWorkbook }] = await Promise.all([
+    import('@e965/xlsx'),
+    import('./workbook.js'),
+  ]);
+  const zip = await openZip(file.path);
+  try {
+    const { sheets, isFrom1904 } = await readWorkbook(zip);
+    const textOf = cellTexts(SSF as Formatter, isFrom1904, request.options.decimalMark);
+    return {
+      ...file,
+      ...(await writeCsv(await chooseSheet(sheets, file, request), textOf, request)),
+    };
+  } finally {
+    zip.close();
+  }
 }
 
 export async function readXlsx(request: ReadRequest): Promise<FileRows> {
-  const xlsx = await import('@e965/xlsx');
-  const files: (SourceFile & { left: number })[] = [];
+  const files: SheetFile[] = [];
   for (const file of request.files)
-    files.push(await reading(file, () => sheetAsCsv(xlsx, file, request)));
+    files.push(await reading(file, () => sheetAsCsv(file, request)));
+  const options = {
+    ...request.options,
+    delimiter: ',',
+    quote: '"',
+    escape: '"',
+    encoding: 'utf-8',
+  };
+  const inSheet = (file: number, column: number) => column + (files[file]?.left ?? 0);
   return readCsv(
-    { ...request, files, options: { ...request.options, delimiter: ',' } },
+    { ...request, files, options },
     {
-      placeOf(file, row, column) {
-        const c = column + (files[file]?.left ?? 0);
-        return `cell ${xlsx.utils.encode_cell({ r: row - 1, c })}`;
-      },
+      placeOf: (file, row, column) => `cell ${cellName(row - 1, inSheet(file, column))}`,
+      // Whoever names a decimal mark has numbers in text cells.
+      keepsText: (file, row, column) =>
+        !options.decimalMark &&
+        (files[file]?.lastCodes.get(inSheet(file, column)) ?? -1) >= row - 1,
     },
   );
 }

@@ -231,11 +231,8 @@ function int96File(warehouse: TestWarehouse, ...times: ([number, bigint] | null)
     bytes.writeInt32LE(time[0], 8);
     return bytes;
   });
-  const path = arrowFileOf(warehouse, { at: bytesOf(12, ...encoded) });
-  foreign.editSchema(path, 'at', (leaf) => [
-    leaf.setInteger(ELEMENT.type, 'i32', PHYSICAL.int96).remove(ELEMENT.length),
-  ]);
-  foreign.editColumn(path, 0, (column) => column.setInteger(COLUMN.type, 'i32', PHYSICAL.int96));
+  const path = writeAt(warehouse.dir.at('lake/rows.parquet'), '');
+  foreign.writeInt96(path, encoded);
   return path;
 }
 
