@@ -19,14 +19,18 @@ const typing = {
 const encoding = z
   .string()
   .optional()
-  .describe('Such as `windows-1252`. The default is UTF-8, or what a byte-order mark says');
+  .describe(
+    'Such as `windows-1250`. The default is UTF-8, what a byte-order mark says, or Windows-1252 where the words show it',
+  );
 
 const grid = {
   ...typing,
   header: z
     .boolean()
     .optional()
-    .describe('With `false`, the first row is data and the columns are `column1`, `column2`…'),
+    .describe(
+      'With `false`, the first row is data and the columns are `column1`, `column2`… With `true`, it is a header even if it looks like data',
+    ),
   skipLines: z
     .int()
     .min(0)
@@ -53,9 +57,13 @@ export const FORMAT_OPTIONS = {
       .string()
       .min(1)
       .optional()
-      .describe('The default is found among the comma, semicolon, tab and bar'),
+      .describe('The default is found among the comma, semicolon, tab, bar and Ctrl-A'),
     quote: z.string().max(1).optional().describe('The default is `"`. Empty turns quoting off'),
-    escape: character.optional().describe('What escapes a quote in quotes. The default doubles it'),
+    escape: character
+      .optional()
+      .describe(
+        'What escapes a quote in quotes. The default is a quote or a backslash, as the file shows',
+      ),
     encoding,
     ...grid,
   },

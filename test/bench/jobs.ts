@@ -42,6 +42,46 @@ async function agree(duel: Duel, totals: string, table: string) {
   );
 }
 
+/** DuckDB reads a file and writes plain Parquet by month, as Firn's own library and as its Python package. */
+function byDuckDb({ daemon, spark: python }: Duel, source: string) {
+  const copy = (folder: string) =>
+    `COPY (SELECT *, date_diff('month', DATE '1970-01-01', l_shipdate) AS month FROM ${source})
+    TO '${folder}' (FORMAT parquet, COMPRESSION zstd, PARTITION_BY (month))`;
+  const withEngine = (work: (engine: Engine) => Promise<number>) =>
+    Engine.with({ tempDir: daemon.dir.at('bare'), threads: 2 }, undefined, work);
+  const code = `
+    import duckdb, time
+    with duckdb.connect(config={"threads": 2}) as connection:
+        start = time.perf_counter()
+        connection.execute(sql)
+        result = time.perf_counter() - start`;
+  return {
+    Node: () => withEngine((engine) => seconds(() => engine.run(copy(engine.scratchPath('out'))))),
+    Python: () =>
+      withEngine((engine) => python.python<number>(code, { sql: copy(engine.scratchPath('out')) })),
+  };
+}
+
+function besideDuckDb(
+  figures: Figures,
+  name: string,
+  times: Record<'firn' | 'Node' | 'Python', number>,
+  atMost: number,
+) {
+  const { firn } = times;
+  for (const binding of ['Node', 'Python'] as const) {
+    const peer = times[binding];
+    figures.add({
+      name: `${name} (DuckDB in ${binding})`,
+      unit: 's',
+      firn,
+      peer,
+      ratio: firn / peer,
+      atMost,
+    });
+  }
+}
+
 /** Spark is told the types. Firn finds them, and proves them on every row. */
 async function csvToTable(duel: Duel, figures: Figures): Promise<void> {
   const { daemon } = duel;
@@ -54,28 +94,44 @@ async function csvToTable(duel: Duel, figures: Figures): Promise<void> {
     'months',
     "await job.read.csv('tpch/lineitem.csv').writeTo('out.months', { partitionBy: ['month(l_shipdate)'] });",
   );
-  const { spark, firn, bare } = await bestInTurns(3, {
+  const times = await bestInTurns(3, {
     spark: () =>
       bySpark(duel, 'months', 'PARTITIONED BY (months(l_shipdate)) AS SELECT * FROM csv'),
     firn: () => byFirn(daemon, 'months'),
-    bare: () =>
-      Engine.with({ tempDir: daemon.dir.at('bare'), threads: 2 }, undefined, (engine) =>
-        seconds(() =>
-          engine.run(`COPY (SELECT *, date_diff('month', DATE '1970-01-01', l_shipdate) AS month FROM read_csv('${csv}'))
-          TO '${engine.scratchPath('out')}' (FORMAT parquet, COMPRESSION zstd, PARTITION_BY (month))`),
-        ),
-      ),
+    ...byDuckDb(duel, `read_csv('${csv}')`),
   });
   await agree(duel, TOTALS, 'months');
-  figures.speed('CSV to a table by month (Spark)', firn, spark, 3);
-  figures.add({
-    name: '  the same (DuckDB, to plain Parquet)',
-    unit: 's',
-    firn,
-    peer: bare,
-    ratio: firn / bare,
-    atMost: 1.5,
+  figures.speed('CSV to a table by month (Spark)', times.firn, times.spark, 3);
+  besideDuckDb(figures, '  the same', times, 1.5);
+}
+
+/** The first two million rows of the same table. Firn's time includes sending the file to the daemon. */
+async function jsonToTable(duel: Duel, figures: Figures): Promise<void> {
+  const { daemon } = duel;
+  const [csv, json] = ['csv', 'jsonl'].map((ending) => daemon.dir.at('tpch', `lineitem.${ending}`));
+  const totals = await Engine.with(
+    { tempDir: daemon.dir.at('bare') },
+    undefined,
+    async (engine) => {
+      await engine.run(`COPY (FROM '${csv}' LIMIT 2000000) TO '${json}' (FORMAT json)`);
+      return (await engine.rows(`SELECT ${TOTALS} FROM '${json}'`)).flat().map(String);
+    },
+  );
+  const times = await bestInTurns(3, {
+    async firn() {
+      await daemon.attempt('table', 'drop', 'out.lines', '--purge');
+      await settle();
+      return seconds(() =>
+        daemon.firn('load', 'out.lines', String(json), '--partition-by', 'month(l_shipdate)'),
+      );
+    },
+    ...byDuckDb(duel, `read_json('${json}')`),
   });
+  deepStrictEqual(
+    Object.values((await daemon.sql(`SELECT ${TOTALS} FROM out.lines`))[0] ?? {}),
+    totals,
+  );
+  besideDuckDb(figures, 'JSON Lines to a table by month', times, 2);
 }
 
 async function joinAndSum(duel: Duel, figures: Figures): Promise<void> {
@@ -124,7 +180,8 @@ async function smallJob({ daemon }: Duel, figures: Figures): Promise<void> {
 
 export function jobs(figures: Figures): Promise<void> {
   return Duel.with(async (duel) => {
-    for (const workload of [smallJob, csvToTable, joinAndSum]) await workload(duel, figures);
+    for (const workload of [smallJob, csvToTable, jsonToTable, joinAndSum])
+      await workload(duel, figures);
   });
 }
 

@@ -519,3 +519,14 @@ describe('JSON', () => {
     }
   });
 });
+
+test('a CSV file of 2,000 columns loads under a limit of 1 GB', async () => {
+  const warehouse = await TestWarehouse.open({ memoryLimitBytes: 2 ** 30 });
+  const cell = (row: number, column: number) => [row, row / 8, `x${row}`, '2024-01-31'][column % 4];
+  const all = range(0, 2000);
+  const rows = range(0, 200).map((row) => all.map((column) => cell(row, column)).join());
+  await load(warehouse, { 'a.csv': lines(all.map((column) => `c${column}`).join(), ...rows) });
+  expect(await warehouse.rows(T, 'sum(c1996), sum(c1997), max(c1998), min(c1999)')).toEqual([
+    ['19900', 2487.5, 'x99', '2024-01-31'],
+  ]);
+});

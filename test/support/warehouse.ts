@@ -89,11 +89,11 @@ export class TestWarehouse implements Warehouse {
     this.catalog = localWarehouse(this.service).catalog;
   }
 
-  static async open(): Promise<TestWarehouse> {
+  static async open(limits: { memoryLimitBytes?: number } = {}): Promise<TestWarehouse> {
     const dir = new Scratch();
     const [store, engine] = [
       await openStore(dir.at('state'), { url: await newStateUrl() }),
-      await Engine.open({ tempDir: dir.at('tmp') }),
+      await Engine.open({ tempDir: dir.at('tmp'), ...limits }),
     ];
     onTestFinished(() => Promise.all([store.close(), engine.close()]).then(() => dir.remove()));
     return new TestWarehouse(dir, store, engine);

@@ -33,7 +33,7 @@ export async function openBlocks(file: FileHandle) {
   /** A header or a block tells its length only as it is decoded. */
   const next = async <T>(type: avro.Type): Promise<T> => {
     for (let length = Math.max(FIRST_READ_BYTES, 2 * held.length); ; length *= 4) {
-      const { value, offset } = type.decode(held, 0) as { value: T; offset: number };
+      const { value, offset }: { value: T; offset: number } = type.decode(held, 0);
       if (offset >= 0) {
         held = held.subarray(offset);
         position += offset;

@@ -58,6 +58,7 @@ export function cellTexts(formatter: Formatter, isFrom1904: boolean, decimalMark
 export const isCode = ({ type, value }: Cell) =>
   type === 'text' &&
   /^\s*[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?\s*$/i.test(value) &&
+  !/^-?[1-9]\d*$/.test(value.trim()) &&
   String(Number(value)) !== value.trim();
 
 const columnName = (column: number): string =>

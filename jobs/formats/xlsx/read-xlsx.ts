@@ -112,14 +112,14 @@ async function writeCsv(
 async function sheetAsCsv(file: SourceFile, request: ReadRequest): Promise<SheetFile> {
   if ((await compressionOf(file.path)) !== 'zip')
     throw new Error('it is not an xlsx workbook, or it has a password');
-  const [{ SSF }, { readWorkbook }] = await Promise.all([
+  const [xlsx, { readWorkbook }] = await Promise.all([
     import('@e965/xlsx'),
     import('./workbook.js'),
   ]);
   const zip = await openZip(file.path);
   try {
     const { sheets, isFrom1904 } = await readWorkbook(zip);
-    const textOf = cellTexts(SSF as Formatter, isFrom1904, request.options.decimalMark);
+    const textOf = cellTexts(xlsx.SSF as Formatter, isFrom1904, request.options.decimalMark);
     return {
       ...file,
       ...(await writeCsv(await chooseSheet(sheets, file, request), textOf, request)),

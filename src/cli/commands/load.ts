@@ -69,9 +69,9 @@ export function addLoadCommand(program: Command): void {
     .addOption(
       new Option('--format <FORMAT>', "(default: by the files' names)").choices(FORMAT_NAMES),
     )
-    .option('--delimiter <TEXT>', 'for CSV (default: detected among , ; | and tab)')
+    .option('--delimiter <TEXT>', 'for CSV (default: detected among , ; | tab and Ctrl-A)')
     .option('--quote <CHAR>', 'for CSV (default: "); an empty one turns quoting off')
-    .option('--escape <CHAR>', 'for CSV: what escapes a quote (default: doubling it)')
+    .option('--escape <CHAR>', 'for CSV: what escapes a quote (default: detected, a quote or \\)')
     .option('--sheet <NAME>', 'for xlsx (default: the only one with a table)')
     .option('--json-path <PATH>', "for JSON: where the records are, such as '$.data'")
     .option(
@@ -95,7 +95,10 @@ export function addLoadCommand(program: Command): void {
     )
     .option('--date-format <FORMAT>', "how dates are spelled, such as '%d/%m/%Y'")
     .option('--type <COLUMN=TYPE>', "a column's type, such as zip=string; repeatable", pairs)
-    .option('--encoding <NAME>', 'such as windows-1252 (default: UTF-8, or by byte-order mark)')
+    .option(
+      '--encoding <NAME>',
+      'such as windows-1250 (default: Unicode or Windows-1252, detected)',
+    )
     .option('--no-infer-types', 'keep every value as text')
     .addOption(timeoutOption())
     .addOption(detachOption())

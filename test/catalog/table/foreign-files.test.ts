@@ -2,7 +2,7 @@ import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import * as arrow from 'apache-arrow';
 import * as wasm from 'parquet-wasm/node';
 import { expect, test } from 'vitest';
-import { COLUMN, ELEMENT, PHYSICAL } from '../../../catalog/format/parquet-edit.js';
+import { COLUMN, ELEMENT } from '../../../catalog/format/parquet-edit.js';
 import { ThriftStruct } from '../../../catalog/format/thrift.js';
 import { signedBytes } from '../../../catalog/format/value-bytes.js';
 import { crawled } from '../../support/crawls.js';
