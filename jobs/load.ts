@@ -57,6 +57,11 @@ async function located(error: unknown, { locate, findFault }: FileRows): Promise
     /^(?:The value "(.*)"|A null) does not fit (?:the required )?column (.*) \(/s.exec(
       error.problem,
     ) ?? [];
+  if (/:\d\d\.\d{7,9}$/.test(value) && error.problem.endsWith('(timestamp)')) {
+    const remedy =
+      'Nanoseconds need a timestamp_ns, which a new table gets with --property format-version=3';
+    return new FirnError(error.code, `${error.problem}. ${remedy}`, { cause: error });
+  }
   const place = column && (await locate?.(column, value));
   return place
     ? new FirnError(error.code, `${error.problem}, in ${place}`, { cause: error })

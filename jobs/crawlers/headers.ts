@@ -1,25 +1,14 @@
+import { renamed, withKnownNames } from '../formats/describe-files.js';
 import type { FileShape } from './classify.js';
 
 /** A CSV file without a header has the columns of another that has one, by their places. */
-
-function renamed(shape: FileShape, names: readonly string[]): FileShape {
-  const nameOf = (own = '') => names[shape.fields.findIndex(({ name }) => name === own)] ?? own;
-  const moved = (path: readonly string[]) => [nameOf(path[0])];
-  return {
-    ...shape,
-    fields: shape.fields.map((field) => ({ ...field, name: nameOf(field.name) })),
-    blank: shape.blank?.map(moved),
-    exact: shape.exact?.map(moved),
-    undecided: shape.undecided?.map((each) => ({ ...each, path: moved(each.path) })),
-  };
-}
 
 const lacksHeader = ({ firstLine, names, options }: FileShape) =>
   firstLine === 'data' && !names && options.header === undefined;
 
 /** Where some files evidently have no header and none evidently has one, none has. */
 export function withSharedNames(shapes: readonly FileShape[]) {
-  if (!shapes.some(lacksHeader)) return { shapes, hasHeaders: true };
+  if (!shapes.some(lacksHeader)) return { shapes: withKnownNames(shapes), hasHeaders: true };
   const models = shapes.filter(
     ({ firstLine }) => firstLine === 'header' || firstLine === undefined,
   );
@@ -38,5 +27,5 @@ export function withSharedNames(shapes: readonly FileShape[]) {
       fields.map((_, index) => `column${index + 1}`),
     );
   });
-  return { shapes: aligned, hasHeaders: models.length > 0 };
+  return { shapes: withKnownNames(aligned), hasHeaders: models.length > 0 };
 }

@@ -3,7 +3,7 @@ import type { Field } from '../../catalog/format/types.js';
 import { FirnError } from '../../config/errors.js';
 import { fieldOf } from '../frame/types.js';
 import { named } from '../frame/values.js';
-import type { FileRows, ReadRequest } from './reader.js';
+import { type FileRows, matchName, type ReadRequest } from './reader.js';
 import type { Assumption } from './typing/readings.js';
 import { changedAt, mergeSeen, type Path, type Places, seeColumns } from './typing/seen-columns.js';
 
@@ -69,6 +69,34 @@ export async function describeFiles(
 export function decidedType({ types }: Undecided, shown: readonly Assumption[] = []) {
   const [only, ...others] = shown.flatMap((each) => types[each] ?? []);
   return others.length === 0 ? only : undefined;
+}
+
+/** For the flat columns of CSV or a sheet. */
+export function renamed<Shape extends FilesShape>(shape: Shape, names: readonly string[]): Shape {
+  const nameOf = (own = '') => names[shape.fields.findIndex(({ name }) => name === own)] ?? own;
+  const moved = (path: readonly string[]) => [nameOf(path[0])];
+  return {
+    ...shape,
+    fields: shape.fields.map((field) => ({ ...field, name: nameOf(field.name) })),
+    blank: shape.blank?.map(moved),
+    exact: shape.exact?.map(moved),
+    undecided: shape.undecided?.map((each) => ({ ...each, path: moved(each.path) })),
+  };
+}
+
+/** A header's name stands for an earlier file's column as it would in one read. */
+export function withKnownNames<Shape extends FilesShape>(shapes: readonly Shape[]): Shape[] {
+  const known: { name: string }[] = [];
+  return shapes.map((shape) => {
+    const { fields, firstLine } = shape;
+    const free = known.filter(({ name }) => !named(fields, name));
+    const names = fields.map(({ name }) => {
+      const near = firstLine && !named(known, name) && matchName(free, name);
+      return near ? (free.splice(free.indexOf(near), 1)[0]?.name ?? name) : name;
+    });
+    known.push(...names.filter((name) => !named(known, name)).map((name) => ({ name })));
+    return firstLine ? renamed(shape, names) : shape;
+  });
 }
 
 function seenOf(shape: FilesShape, conventions: FileRows['conventions']) {

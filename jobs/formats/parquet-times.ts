@@ -5,11 +5,7 @@ import {
   JULIAN_DAY_OF_1970,
   plainValuesOf,
 } from '../../catalog/format/parquet-pages.js';
-import {
-  type LeafColumn,
-  leafColumnsOf,
-  parseSchemaTree,
-} from '../../catalog/format/parquet-tree.js';
+import { type LeafColumn, parseSchemaTree } from '../../catalog/format/parquet-tree.js';
 import { ThriftStruct } from '../../catalog/format/thrift.js';
 import { readFooterBytes } from '../../catalog/table/parquet-files.js';
 
@@ -52,12 +48,12 @@ function inspect(values: Buffer, leaf: LeafColumn) {
   return found;
 }
 
-export async function findFineTimes(path: string): Promise<FineTimes> {
-  const { footer, sizeBytes } = readFooterBytes(path);
-  const { root } = parseSchemaTree(footer);
-  const leaves = leafColumnsOf(root).filter((leaf) => isInt96(leaf) || isInstantInNanos(leaf));
+export async function findFineTimes(path: string, all: readonly LeafColumn[]): Promise<FineTimes> {
+  const leaves = all.filter((leaf) => isInt96(leaf) || isInstantInNanos(leaf));
   const times = { nanos: [] as number[], cut: [] as string[] };
   if (leaves.length === 0) return times;
+  const { footer, sizeBytes } = readFooterBytes(path);
+  const { root } = parseSchemaTree(footer);
   const groups = ThriftStruct.read(footer).struct.structs(parquet.FILE.groups);
   const file = await open(path);
   try {

@@ -29,7 +29,7 @@ async function openAll({ engine, files, note }: ReadRequest): Promise<Opened[]> 
   for (const [index, file] of files.entries()) {
     const source = await reading(file, async () => {
       const plain = await sourcesFor([]).open(file.path);
-      const { nanos, cut } = await findFineTimes(file.path);
+      const { nanos, cut } = await findFineTimes(file.path, plain.leaves);
       for (const name of cut)
         note(
           `Times in the column ${name} are cut to microseconds, so some that differ may become equal`,
@@ -55,7 +55,7 @@ async function faultAmong({ engine }: ReadRequest, opened: readonly Opened[]): P
 
 /** Given several files at once, DuckDB would cast them all to the first one's types. */
 export async function readParquet(request: ReadRequest): Promise<FileRows> {
-  const { engine, fileIndex, choices } = request;
+  const { engine, fileIndex } = request;
   const described = await openAll(request);
   const parts = [];
   const fileColumns = new Map<number, EngineColumn[]>();
@@ -74,7 +74,7 @@ export async function readParquet(request: ReadRequest): Promise<FileRows> {
     parts.push({ from: `(${sql})`, columns: await engine.describe(sql) });
   }
   return {
-    sql: await unionOfFiles(engine, parts, { choices }),
+    sql: await unionOfFiles(engine, parts, request),
     fileColumns,
     findFault: () => faultAmong(request, described),
   };

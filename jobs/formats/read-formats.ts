@@ -5,7 +5,7 @@ import { quoteString } from '../../catalog/engine/sql-text.js';
 import type { Field } from '../../catalog/format/types.js';
 import { checksFor, convert } from '../frame/convert.js';
 import { columnsOf, named, selectList } from '../frame/values.js';
-import { describeFiles, type FilesShape, mergeShapes } from './describe-files.js';
+import { describeFiles, type FilesShape, mergeShapes, withKnownNames } from './describe-files.js';
 import { readFiles } from './read-files.js';
 import { type FileRows, NoRecords, type ReadRequest, unlessEmpty } from './reader.js';
 import type { SourceFile } from './source-file.js';
@@ -51,7 +51,7 @@ export async function readFormats(
     if (shape) described.push({ format, files, shape });
   }
   if (described.length === 0) throw new NoRecords('The files are all empty');
-  const declared = mergeShapes(described.map(({ shape }) => shape));
+  const declared = mergeShapes(withKnownNames(described.map(({ shape }) => shape)));
   const parts: FileRows[] = [];
   for (const { format, files } of described) {
     const rows = await readFiles(format, { ...request, files, declared, note: () => undefined });

@@ -133,7 +133,7 @@ function widenMembers(members: readonly Member[], to: readonly EngineColumn[], d
   });
 }
 
-function widen(value: Value, to: Type, depth: number): string {
+function widen(value: Value | Member, to: Type, depth: number): string {
   const { sql, type } = value;
   if (isBlank(type)) return `NULL::${typeSql(to)}`;
   if (typeSql(type) === typeSql(to) && !hasBlank(type)) return sql;
@@ -155,9 +155,18 @@ function widen(value: Value, to: Type, depth: number): string {
       widen({ sql: item, type: type.valueType }, to.valueType, depth + 1),
     ]);
   const cast = `${sql}::${typeSql(to)}`;
-  if (!isFloating(to) || /^(int|float)$/.test(memberName(type))) return cast;
-  const problem = `'The ${typeName(type)} ' || ${sql} || ${quoteString(' would be rounded among the doubles of the other rows')}`;
-  return `(CASE WHEN TRY_CAST(${cast} AS ${typeSql(type)}) IS DISTINCT FROM ${sql} THEN ${raiseSql('VALUE_DOES_NOT_FIT', problem)} ELSE ${cast} END)`;
+  const mayRound = isFloating(to) && !/^(int|float)$/.test(memberName(type));
+  if (!mayRound && !/^(decimal|timestamp_ns)$/.test(memberName(to))) return cast;
+  const tried = `TRY_CAST(${sql} AS ${typeSql(to)})`;
+  const misfit = mayRound
+    ? ' would be rounded among the doubles of the other rows'
+    : ` does not fit the ${typeName(to)} of the other rows`;
+  const where = 'name' in value ? `, in ${value.name}` : '';
+  const problem = `'The ${typeName(type)} ' || ${sql} || ${quoteString(misfit + where)}`;
+  const fails = mayRound
+    ? `TRY_CAST(${cast} AS ${typeSql(type)}) IS DISTINCT FROM ${sql}`
+    : `${tried} IS NULL AND ${sql} IS NOT NULL`;
+  return `(CASE WHEN ${fails} THEN ${raiseSql('VALUE_DOES_NOT_FIT', problem)} ELSE ${cast} END)`;
 }
 
 /** The first of two values that is not null. Beside a double, a long is not rounded. */

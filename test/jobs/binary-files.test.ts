@@ -228,11 +228,34 @@ describe('Parquet', () => {
       return made;
     };
     const { warehouse, loadIt } = await int96(2_440_588);
-    await expect(loadIt()).rejects.toMatchObject(coded('VALUE_DOES_NOT_FIT'));
+    await expect(loadIt()).rejects.toMatchObject(coded('VALUE_DOES_NOT_FIT', 'format-version=3'));
     await loadIt({ properties: { 'format-version': '3' } });
     expect(await warehouse.rows(T, 'epoch_ns("at")')).toEqual([['123']]);
     await expect((await int96(-105_000_000)).loadIt()).rejects.toThrow(
       'mine.parquet: its column at has a time',
+    );
+  });
+
+  test('a decimal that no type holds is refused by its column', async () => {
+    const { warehouse, path, loadIt } = await fileOf(
+      `SELECT ${'1'.repeat(30)}::DECIMAL(38, 0) AS n`,
+    );
+    await warehouse.engine.run(
+      `COPY (SELECT 0.5::DECIMAL(38, 18) AS n) TO '${warehouse.dir.at('other.parquet')}'`,
+    );
+    await expect(
+      warehouse.job((job) => job.read.parquet(warehouse.dir.at('*.parquet')).writeTo(T)),
+    ).rejects.toThrow(/1 does not fit the decimal\(38, 18\).*, in n/);
+    const asText = { types: { n: 'string' } };
+    const other = readFileSync(warehouse.dir.at('other.parquet'));
+    await load(warehouse, { 'a.parquet': readFileSync(path), 'b.parquet': other }, asText);
+    expect((await warehouse.rows()).flat()).toEqual(['0.500000000000000000', '1'.repeat(30)]);
+    const precision = 8;
+    foreign.editSchema(path, 'n', (leaf) => [
+      leaf.remove(ELEMENT.logical).setInteger(precision, 'i32', 40),
+    ]);
+    await expect(loadIt()).rejects.toThrow(
+      'mine.parquet: The Parquet column n has the type decimal(40, 0)',
     );
   });
 

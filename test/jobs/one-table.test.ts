@@ -20,6 +20,7 @@ const TYPES = {
   code: 'VARCHAR',
   ok: 'BOOLEAN',
   note: 'VARCHAR',
+  sizes: 'DOUBLE[]',
 };
 const NAMES = Object.keys(TYPES) as (keyof Row)[];
 
@@ -41,6 +42,7 @@ function rowOf(random: Random, id: number, isTelling: boolean, isNull: boolean):
     code: some('007', '1.10', '12', '2024-01-01'),
     ok: some('true', 'true', 'false'),
     note: some('é', 'a,b;c|d', 'say "hi"', 'two\nlines'),
+    sizes: some('[0.5]', '[]', '[null]', '[1, 2]'),
   };
 }
 
@@ -54,7 +56,8 @@ function csvOf(random: Random, rows: Row[], { delimiter, mark, date }: (typeof D
     if (name === 'day') return text.replace(/(\d+)-(\d+)-(\d+)/, date);
     return name === 'note' ? `"${text.replaceAll('"', quote)}"` : text;
   };
-  const all = [NAMES, ...rows.map((row) => NAMES.map((name) => cell(row, name)))];
+  const flat = NAMES.filter((name) => name !== 'sizes');
+  const all = [flat, ...rows.map((row) => flat.map((name) => cell(row, name)))];
   return all.map((cells) => `${cells.join(delimiter)}\n`).join('');
 }
 
@@ -102,6 +105,7 @@ test.for(seedsToRun(6))(
       const rows = range(0, count).map((n) =>
         rowOf(random, 10 * dt + n, isFirst && n === 0, content === 'nulls'),
       );
+      if (format === 'csv') for (const row of rows) row.sizes = null;
       const isZipped = format !== 'parquet' && random.below(4) === 0;
       const name = `lake/t/dt=${dt}/part.${format}${isZipped ? '.gz' : ''}`;
       const path = dir.at(name);
@@ -138,7 +142,7 @@ test.for(seedsToRun(6))(
             stopWhenCaughtUp: true,
             maxFiles: 5,
           })
-          .forEachBatch((batch) => batch.writeTo('ns.streamed')),
+          .forEachBatch((batch) => batch.writeTo('ns.streamed', { evolve: true })),
       );
 
     const filters = [
@@ -147,7 +151,8 @@ test.for(seedsToRun(6))(
       'dt > 15 AND amount > 1',
       "day < '2024-03-01'",
     ];
-    const select = `${[...NAMES, 'dt'].map((name) => `${name}, typeof(${name})`).join()}`;
+    const held = NAMES.filter((name) => name !== 'sizes' || formats.join() !== 'csv');
+    const select = `${[...held, 'dt'].map((name) => `${name}, typeof(${name})`).join()}`;
     for (const filter of filters) {
       const rows = await warehouse.rows(`ns.expected WHERE ${filter}`, select);
       for (const table of ['ns.loaded', 'ns.job', 'ns.streamed', 'raw.t'])

@@ -205,6 +205,16 @@ test.for(['Total,40,100%', 'Total,$40,', 'Total 2024,40,', 'Total,40,\nSource: l
     refused({ 'a.csv': lines('k,n,share', 'a,10,25%', 'b,30,75%', last) }, /totals.*--skip-last/),
 );
 
+test('a file of one column is told how to keep its commas and its blank lines', async () => {
+  const files = { 'a.csv': lines('title', 'Dune', '', 'I, Robot', 'Emma') };
+  await refused(files, /line 4.*--delimiter '\\t'.*--skip-lines 3/);
+  const { rows, notes } = await loaded(files, { delimiter: '\\t' });
+  expect([rows.flat(), notes]).toEqual([
+    ['Dune', 'Emma', 'I, Robot'],
+    expect.stringContaining('--keep-blank-rows'),
+  ]);
+});
+
 test('a line past the limit is refused by its place', () =>
   refused(
     { 'a.csv': lines('k,v', 'a,b', `c,${'x'.repeat(17_000_000)}`) },
@@ -399,6 +409,30 @@ describe('what has no value says nothing about a type', () => {
     ).toBe(columns);
     expect(await warehouse.rows('raw.t')).toEqual(await warehouse.rows());
   });
+});
+
+test.for([
+  ['json', '{"p":{"q":[1.50]},"n":[1]}', '{"p":{"q":[9007199254740993]},"n":[2]}'],
+  ['csv', lines('id,first name,x', '1,A,1.50'), lines('id,first_name,x', '2,B,9007199254740993')],
+] as const)(
+  'a crawl of %s merges names and wide numbers as a load does',
+  async ([format, ...texts]) => {
+    const files = Object.fromEntries(texts.map((text, index) => [`${index}.${format}`, text]));
+    const warehouse = await lake(files);
+    await crawled(warehouse);
+    const { rows } = await loaded(files);
+    expect(JSON.stringify(rows)).toMatch(/"1\.50".*"9007199254740993"/);
+    expect(await warehouse.rows('raw.t')).toEqual(rows);
+  },
+);
+
+test('a whole number that a double column would round does not fit it', async () => {
+  const warehouse = await TestWarehouse.with('x double');
+  await load(warehouse, { 'a.csv': lines('x', '9007199254740994', String(2 ** 55)) });
+  expect(await warehouse.rows()).toEqual([[2 ** 53 + 2], [2 ** 55]]);
+  await expect(load(warehouse, { 'a.csv': lines('x', '9007199254740993') })).rejects.toMatchObject(
+    coded('VALUE_DOES_NOT_FIT'),
+  );
 });
 
 test('a partition whose only file is broken fails the queries that need it', async () => {

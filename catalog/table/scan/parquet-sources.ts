@@ -14,6 +14,7 @@ export interface ParquetSource {
   readonly path: string;
   /** Sources with the same physical schema share this array. */
   readonly layout: readonly Field[];
+  readonly leaves: readonly LeafColumn[];
   /** The rows that the file really holds, and its real size. A manifest may say otherwise. */
   readonly rowCount: number;
   readonly sizeBytes: number;
@@ -49,7 +50,7 @@ export class ParquetSources {
     const { rowCount, misleading, undecodable } = surveyFooter(footer, schema.leaves);
     const { fields: layout, leaves, legacy, nanos } = schema;
     const unprunable = [...misleading].flatMap((column) => leaves[column]?.top ?? []);
-    const source = { path, layout, rowCount, sizeBytes, unprunable };
+    const source = { path, layout, leaves, rowCount, sizeBytes, unprunable };
     if (!legacy && undecodable.size + nanos.size === 0) return source;
 
     const converted = `${this.engine.scratchPath('converted')}.parquet`;

@@ -46,7 +46,10 @@ function textChecks(x: string, value: string, to: PrimitiveType): string[] {
     `regexp_full_match(${x}, ${quoteString(String.raw`(?i)\s*(${form})\s*`)})`;
   if (to.kind === 'float' || to.kind === 'double') {
     const named = matches('[+-]?(nan|inf|infinity)');
-    return [`CASE WHEN isfinite(${value}) THEN ${matches(SCIENTIFIC)} ELSE ${named} END`];
+    // An id must not be rounded. A large double that is printed without an exponent ends in zeros.
+    const isKept = `CASE WHEN strlen(${x}) < 16 THEN true WHEN ${matches(String.raw`[+-]?\d{15,30}[1-9]`)}
+      THEN TRY_CAST(${value} AS HUGEINT) = TRY_CAST(${x} AS HUGEINT) ELSE true END`;
+    return [`CASE WHEN isfinite(${value}) THEN ${matches(SCIENTIFIC)} ELSE ${named} END`, isKept];
   }
   if (to.kind === 'int' || to.kind === 'long' || to.kind === 'decimal') {
     const scale = to.kind === 'decimal' ? to.scale : 0;

@@ -49,6 +49,7 @@ export async function readAvro({
   files,
   fileIndex,
   choices,
+  declared,
 }: ReadRequest): Promise<FileRows> {
   const parts = [];
   for (const [index, file] of files.entries()) {
@@ -58,5 +59,5 @@ export async function readAvro({
     parts.push({ from: `(${sql})`, columns: await engine.describe(sql) });
   }
   const fileColumns = new Map(parts.map(({ columns }, index) => [index, columns]));
-  return { sql: await unionOfFiles(engine, parts, { choices }), fileColumns };
+  return { sql: await unionOfFiles(engine, parts, { choices, declared }), fileColumns };
 }

@@ -71,6 +71,14 @@ export async function openCsv(
   await refuseOddRows(file, options);
   for (const title of file.layout.titles)
     notes.push(`Skipped a line above the header of ${file.name}: ${title}`);
+  if (
+    file.layout.names.length === 1 &&
+    !options.keepBlankRows &&
+    /\S\r?\n(\r?\n)+\S/.test(file.head)
+  )
+    notes.push(
+      `Skipped the blank lines of ${file.name}; ${optionText('keepBlankRows')} reads them as nulls`,
+    );
   return { ...file, firstLine, notes };
 }
 

@@ -123,7 +123,7 @@ function problemWith(
   if (fields.length >= named && fields.slice(width).every(isBlank)) return undefined;
   const remedy =
     width === 1
-      ? `If the header is further down, pass ${optionText('skipLines', String(layout.firstLine - 1))}; if this is one column, pass a delimiter that the file lacks`
+      ? `If the file is one column, pass ${optionText('delimiter', layout.delimiter === '\t' ? '|' : '\\t')}; if this line is its header, ${optionText('skipLines', String(record.line - 1))}`
       : 'Quote values that hold the delimiter';
   const column = Math.min(fields.length, width) + 1;
   return `, column ${column}: it has ${counted(fields.length, 'field')} where the header has ${width}. ${remedy}`;

@@ -153,8 +153,11 @@ async function readOpen(request: ReadRequest, files: readonly TextFile[], origin
 
   const records = `SELECT * FROM (${recordsSql(files, options.jsonPath)}) WHERE v <> 'null'`;
   const [own, hint] = [declared, hints].map((fields) => ({ kind: 'struct' as const, fields }));
-  const lineWith = (texts: readonly string[], file = 0) =>
-    findLine(files.slice(file, file + 1), (line) => texts.every((text) => line.includes(text)));
+  const lineWith = (texts: readonly string[], file?: number) =>
+    findLine(
+      files.filter((_, index) => index === (file ?? index)),
+      (line) => texts.every((text) => line.includes(text)),
+    );
   const typing = {
     ...options,
     choices: request.choices,

@@ -93,6 +93,8 @@ export class Shaper {
   readonly folded: { at: Place['at']; spellings: readonly string[] }[] = [];
   /** Set once the types are chosen, if the values are then parsed with their numbers marked. */
   isMarked = false;
+  /** No struct can have such a member. */
+  hasEmptyKey = false;
   private hasNumbersAsText = false;
 
   constructor(private readonly shaping: Shaping) {}
@@ -211,8 +213,7 @@ export class Shaper {
   /** Columns are matched whatever their case, so keys that differ only in that are one. */
   private struct(members: Members, place: Place): Shape {
     const byKey = groupBy(members, ([key]) => key.toLowerCase());
-    if (byKey.has(''))
-      throw new FirnError('INVALID_INPUT', 'An object has an empty key; declare the object a map');
+    this.hasEmptyKey ||= byKey.has('');
     const namesakes = [...byKey.values()];
     const spellings = namesakes.flatMap((same) =>
       same.length > 1 ? [same.map(([key]) => key)] : [],

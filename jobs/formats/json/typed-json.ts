@@ -59,6 +59,11 @@ export async function typeJson(
     nesting: { levels: 0, lists: 0 },
   };
   const shape = shaper.shape(structure, { ...root, declared, hint });
+  if (shaper.hasEmptyKey) {
+    const place = await files?.lineWith(['"":']);
+    const problem = `An object${place ? ` (${place})` : ''} has an empty key`;
+    throw new FirnError('INVALID_INPUT', `${problem}; name it, or declare the object a map`);
+  }
   const rows = `SELECT ${parsedSql('v', shape)} AS parsed, ${files ? 'file' : '0 AS file'} FROM (${values})`;
   await refuseTwoSpellings(engine, rows, shaper, typing);
   await chooseTypes(engine, rows, shaper.leaves);

@@ -3,9 +3,18 @@ import { memberSql } from '../../../catalog/engine/engine-values.js';
 import type { Engine, EngineColumn } from '../../../catalog/engine/engine.js';
 import { quoteIdentifier } from '../../../catalog/engine/sql-text.js';
 import { packBy } from '../../../config/collections.js';
-import { isList, isMap, isStruct, isText, partsOf } from '../../frame/types.js';
+import {
+  isFloating,
+  isList,
+  isMap,
+  isNumber,
+  isStruct,
+  isText,
+  partsOf,
+} from '../../frame/types.js';
 import { isBlank, unifyColumns, unionSql, widenedSql } from '../../frame/unify.js';
 import { named, type Selectable } from '../../frame/values.js';
+import type { ReadRequest } from '../reader.js';
 import { isNullWord, NULL_WORDS, trimmedSql } from './survey.js';
 
 /** What some files say about the types of their columns, in a form that merges with what others say. */
@@ -71,7 +80,7 @@ function testsOf({ type }: Place, origin: Origin) {
   else tests.push({ test: (x) => `${x} IS NOT NULL`, unless: 'blank' });
   if (origin === 'json' && isText(type))
     tests.push({ test: (x) => `${x} <> '{}'`, unless: 'bare' });
-  if (origin !== 'typed' && /^(BIGINT|DECIMAL)/.test(type.toString()))
+  if (origin !== 'typed' && isNumber(type) && !isFloating(type))
     tests.push({ test: (x) => `abs(${x}::DOUBLE) >= 2 ** 53`, then: 'exact' });
   return tests;
 }
@@ -186,18 +195,19 @@ export function mergeSeen(all: readonly Seen[], { choices = false } = {}): reado
 export async function unionOfFiles(
   engine: Engine,
   sides: readonly Selectable[],
-  options: { choices?: boolean },
+  { choices, declared = [] }: Pick<ReadRequest, 'choices' | 'declared'>,
 ): Promise<string> {
   const types = new Map<string, string>();
   const differs = ({ name, type }: EngineColumn) => {
     const known = types.get(name.toLowerCase()) ?? type.toString();
     return types.set(name.toLowerCase(), known).get(name.toLowerCase()) !== type.toString();
   };
-  if (!sides.some(({ columns }) => columns.some(differs))) return unionSql(sides, options);
+  if (!sides.some(({ columns }) => columns.some(differs))) return unionSql(sides, { choices });
   const seen: (Seen & Selectable)[] = [];
   for (const { from } of sides)
     seen.push({ from, ...(await seeColumns(engine, `FROM ${from}`, 'typed')) });
-  const columns = mergeSeen(seen, options);
+  const texts = declared.flatMap(({ name, type }) => (type.kind === 'string' ? [[name]] : []));
+  const columns = changedAt(mergeSeen(seen, { choices }), texts, () => duck.VARCHAR);
   const parts = seen.map((side) => widenedSql({ ...side, columns: withValues(side) }, columns));
   return parts.join('\nUNION ALL ');
 }
