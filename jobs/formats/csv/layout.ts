@@ -114,6 +114,9 @@ function headerIndex(records: readonly CsvRecord[]): number {
   const index = records.findIndex((record, at) => !isTitle(record, at));
   const header = records[index];
   if (!header || index <= first) return first;
+  // A wide line among narrow ones is a value of a single column.
+  const next = records.slice(index + 1).find((record) => filled(record).length > 0);
+  if (next?.fields.length === 1 && header.fields.length > 1) return first;
   const names = filled(header);
   const typedBelow = records.slice(index + 1).some((record) => filled(record).some(isNumeric));
   const tooShort = names.length > 2 && records[first]?.fields.length === 1;
