@@ -49,6 +49,10 @@ function describeColumns({ files }: FileGroup, location: string, note: (text: st
       `The column ${name} of ${location} is text, since it could be read in two ways. ${remedy}`,
     );
   }
+  if (!hasHeaders)
+    note(
+      `The files of ${location} begin with data. A classifier with names, or the option header, names their columns`,
+    );
   return { own: mergeShapes(shapes, conventions), conventions, hasHeaders };
 }
 

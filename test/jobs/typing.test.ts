@@ -221,6 +221,12 @@ test('a line past the limit is refused by its place', () =>
     /a\.csv, line 3 is longer than 16 MB/,
   ));
 
+test('a record of JSON past the limit is refused by its place', async () => {
+  const long = `{"a":"${'x'.repeat(40_000_000)}"}`;
+  await refused({ 'a.jsonl': lines('{"a":"x"}', long) }, /a\.jsonl, line 2 is longer than 16 MB/);
+  await refused({ 'a.json': `[${long}]` }, /value in a\.json is longer than 16 MB/);
+});
+
 test('Windows-1252 is found, also far into a file, and no other code page is taken for it', async () => {
   const text = lines(
     'k,v',

@@ -1,4 +1,5 @@
 import { FirnError } from '../../../config/errors.js';
+import { refuseLongLines } from '../long-lines.js';
 import type { ReadRequest } from '../reader.js';
 import { reading, type SourceFile } from '../source-file.js';
 import { optionText } from '../source-options.js';
@@ -50,6 +51,7 @@ export async function openCsv(
     isSuspect,
   });
   if ((files.length > 1 || mayBeEmpty) && text.head.trim() === '') return undefined;
+  if (isSuspect && !request.reject) await refuseLongLines(text);
   const notes = text.note ? [text.note] : [];
   let { options } = request;
   const escaping = await reading(text, () => escapingOf(text, request, isSuspect));

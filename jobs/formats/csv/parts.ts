@@ -1,11 +1,12 @@
 import { raiseSql } from '../../../catalog/engine/engine-errors.js';
 import { pathList, quoteIdentifier, quoteString } from '../../../catalog/engine/sql-text.js';
 import { FirnError } from '../../../config/errors.js';
+import { MAX_RECORD_BYTES } from '../long-lines.js';
 import { matchName, perFileSql, type ReadRequest } from '../reader.js';
 import type { TextColumn } from '../typing/column-values.js';
 import type { Reading } from '../typing/readings.js';
 import type { OpenCsv } from './open-csv.js';
-import { type CsvFile, MAX_LINE_BYTES, mayHoldRows } from './records.js';
+import { type CsvFile, mayHoldRows } from './records.js';
 
 /** The SQL that reads files of one layout, under the names that their columns have among all files. */
 
@@ -65,7 +66,7 @@ export function partsSql(
     delim = ${quoteString(layout.delimiter)}, quote = ${quoteString(layout.quote)}, escape = ${quoteString(layout.escape)},
     skip = ${layout.firstLine - 1}, nullstr = [${nulls.join(', ')}], allow_quoted_nulls = ${layout.quotesAll},
     hive_partitioning = false, compression = 'none',
-    max_line_size = ${MAX_LINE_BYTES}, buffer_size = ${2 * MAX_LINE_BYTES})`;
+    max_line_size = ${MAX_RECORD_BYTES}, buffer_size = ${2 * MAX_RECORD_BYTES})`;
 
   const holdsSomething =
     cells.length === 1 ? 'c0 IS NOT NULL' : `trim(concat(${cells.join(', ')})) <> ''`;

@@ -6,6 +6,7 @@ import { parse } from 'csv-parse/sync';
 import { csvField } from '../../../catalog/sql/result-text.js';
 import { FirnError } from '../../../config/errors.js';
 import { counted } from '../../../config/report.js';
+import { MAX_RECORD_BYTES, TOO_LONG } from '../long-lines.js';
 import type { ReadRequest } from '../reader.js';
 import { type FormatOptions, optionText } from '../source-options.js';
 import { countLines, type TextFile, textOf } from '../text-file.js';
@@ -19,7 +20,6 @@ export interface CsvFile extends TextFile {
 
 type RawRecord = CsvRecord & { readonly raw: string };
 
-export const MAX_LINE_BYTES = 16 * 1024 * 1024;
 const WRITE_CHARACTERS = 64 * 1024;
 
 const optionsFor = (layout: Layout) => ({ ...parserOptions(layout), ltrim: layout.spaced });
@@ -112,8 +112,8 @@ function problemWith(
   const [{ fields }, width] = [record, layout.names.length];
   const opener = `, column ${fields.findIndex(countLines) + 1} opens a quote that`;
   const unquoted = `If quotes are ordinary characters here, pass ${optionText('quote', '')}`;
-  if (record.raw.length > MAX_LINE_BYTES / 4 && Buffer.byteLength(record.raw) >= MAX_LINE_BYTES)
-    return ' is longer than 16 MB, the limit for a line of CSV';
+  if (record.raw.length > MAX_RECORD_BYTES / 4 && Buffer.byteLength(record.raw) >= MAX_RECORD_BYTES)
+    return ` ${TOO_LONG}`;
   if (swallowsLines(record, layout)) return `${opener} is not closed. ${unquoted}`;
   if (mayHoldRows(layout, options) && holdsRows(record, layout))
     return `${opener} takes in lines which look like rows. ${unquoted}, and otherwise '"'`;

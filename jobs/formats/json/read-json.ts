@@ -3,6 +3,7 @@ import { pathList, quoteString } from '../../../catalog/engine/sql-text.js';
 import { groupBy } from '../../../config/collections.js';
 import { FirnError, hasCode } from '../../../config/errors.js';
 import { counted } from '../../../config/report.js';
+import { MAX_RECORD_BYTES, refuseLongLines, TOO_LONG } from '../long-lines.js';
 import { type FileRows, NoRecords, perFileSql, type ReadRequest } from '../reader.js';
 import { reading, type SourceFile } from '../source-file.js';
 import { optionText } from '../source-options.js';
@@ -15,9 +16,6 @@ import { DIALECT } from './spelled-dates.js';
 import { type Structure, structureOf } from './structure.js';
 import { typeJson } from './typed-json.js';
 
-/** The engine sets twice this much aside for a record, so only a document with a path gets more. */
-const RECORD_BYTES = 16 * 1024 * 1024;
-
 /** A query with each document as `v`, and the place of its file as `file`. */
 function documentsSql(files: readonly TextFile[], jsonPath?: string, value = 'json'): string {
   // A path counts from the whole document.
@@ -27,7 +25,7 @@ function documentsSql(files: readonly TextFile[], jsonPath?: string, value = 'js
     const [[, first]] = same;
     const largest = same.reduce(
       (most, [, { path }]) => Math.max(most, jsonPath ? statSync(path).size + 1 : 0),
-      RECORD_BYTES,
+      MAX_RECORD_BYTES,
     );
     return `SELECT ${value} AS v, ${perFileSql(same.map(([index]) => index))} AS file
       FROM read_json_objects(${pathList(same.map(([, { path }]) => path))}, hive_partitioning = false,
@@ -176,6 +174,19 @@ async function readOpen(request: ReadRequest, files: readonly TextFile[], origin
   return { sql, structure, conventions: typed.conventions };
 }
 
+async function refuseLongRecord(
+  files: readonly TextFile[],
+  { problem }: FirnError,
+): Promise<never> {
+  const file = files.find(({ path }) => problem.includes(path));
+  if (file && !file.head.trimStart().startsWith('[')) await refuseLongLines(file);
+  const remedy = `If it holds a list of records, pass ${optionText('jsonPath')}`;
+  throw new FirnError(
+    'INVALID_INPUT',
+    `A value in ${file?.name ?? 'the files'} ${TOO_LONG}. ${remedy}`,
+  );
+}
+
 /** Objects, one after another or in one array. All of them decide the columns. */
 export async function readJson(request: ReadRequest, origin: JsonOrigin = {}): Promise<FileRows> {
   const { engine, options, note } = request;
@@ -199,6 +210,7 @@ export async function readJson(request: ReadRequest, origin: JsonOrigin = {}): P
     plain ??
     (await readOpen(request, files, origin).catch(async (error: unknown) => {
       if (!hasCode(error, 'QUERY_FAILED', 'STORAGE_FAILED')) throw error;
+      if (error.problem.includes('maximum_object_size')) await refuseLongRecord(files, error);
       files = await open(true);
       const clean: TextFile[] = [];
       for (const file of files)
