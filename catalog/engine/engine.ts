@@ -1,5 +1,6 @@
 import { setMaxListeners } from 'node:events';
 import { mkdir, mkdtemp, readdir, rm } from 'node:fs/promises';
+import { availableParallelism } from 'node:os';
 import { join, resolve } from 'node:path';
 import {
   type DuckDBAppender,
@@ -27,6 +28,12 @@ export interface EngineResult {
 /** DuckDB counts only its own buffers. The rest is for Parquet's, the allocator's slack and Node. */
 const COUNTED_SHARE = 0.45;
 
+const WIDE_COLUMNS = 250;
+/** What one thread sets aside for a column, over all the steps of a load. */
+const BYTES_PER_COLUMN = 256 * 1024;
+/** With one thread, less goes uncounted. */
+const WIDE_SHARE = 0.75;
+
 const INTERRUPT_EVERY_MS = 20;
 const SPILL_FOLDER = 'spill';
 
@@ -45,6 +52,7 @@ export class Engine {
     private readonly instance: DuckDBInstance,
     private readonly scratchDir: string,
     readonly memoryLimitBytes: number,
+    private readonly threads: number,
     signal?: AbortSignal,
   ) {
     this.signal = this.closing.signal;
@@ -69,7 +77,8 @@ export class Engine {
       memory_limit: `${Math.floor(memoryLimitBytes * COUNTED_SHARE)}B`,
       ...(options.threads && { threads: String(options.threads) }),
     });
-    const engine = new Engine(instance, scratchDir, memoryLimitBytes, signal);
+    const threads = options.threads ?? availableParallelism();
+    const engine = new Engine(instance, scratchDir, memoryLimitBytes, threads, signal);
     try {
       await engine.run(`SET GLOBAL TimeZone = 'UTC'; SET GLOBAL Calendar = 'gregorian';
         SET GLOBAL enable_geoparquet_conversion = false`);
@@ -92,6 +101,14 @@ export class Engine {
     } finally {
       await engine.close();
     }
+  }
+
+  /** Rows of so many columns may not fit on every thread. The engine then goes on with one. */
+  async makeRoomFor(columns: number): Promise<void> {
+    const { memoryLimitBytes: limit, threads } = this;
+    if (threads * columns * BYTES_PER_COLUMN < limit * COUNTED_SHARE || columns < WIDE_COLUMNS)
+      return;
+    await this.runOnce(`SET threads = 1; SET memory_limit = '${Math.floor(limit * WIDE_SHARE)}B'`);
   }
 
   /** A name that is new to this engine and needs no quoting. */

@@ -570,3 +570,22 @@ test('a CSV file of 2,000 columns loads under a limit of 1 GB', async () => {
     ['19900', 2487.5, 'x99', '2024-01-31'],
   ]);
 });
+
+test('a value of a wide row that does not fit is named with its column', async () => {
+  const names = range(0, 120).map((column) => `c${column}`);
+  const warehouse = await TestWarehouse.with(names.map((name) => `${name} double`).join());
+  const rowWith = (text: string) => ({
+    'a.csv': lines(
+      names.join(),
+      names
+        .map(() => '1.5')
+        .with(77, text)
+        .join(),
+    ),
+  });
+  await expect(load(warehouse, rowWith('x'), { header: true })).rejects.toThrow(
+    /"x" does not fit column c77 \(double\), in a\.csv, line 2/,
+  );
+  await load(warehouse, rowWith('-0.0'));
+  expect(await warehouse.rows(T, 'c0, c77::VARCHAR')).toEqual([[1.5, '-0.0']]);
+});

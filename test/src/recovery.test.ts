@@ -22,7 +22,7 @@ async function open(...flags: string[]) {
     state,
     loseState,
     backUp: () => state('backup', 'state.gz'),
-    async restore() {
+    restore: async () => {
       await loseState();
       const said = await state('restore', 'state.gz');
       await daemon.launch();

@@ -14,6 +14,7 @@ import { quoteIdentifier, quoteString } from '../../engine/sql-text.js';
 import { type Field, isPrimitive, type Type, typeText } from '../../format/types.js';
 import { checkedCast } from './checked-cast.js';
 import { deepChecks } from './deep-cast.js';
+import { MANY_COLUMNS, wideChecks } from './wide-rows.js';
 
 /** A value on its way into a field. `name` is the field's full name. */
 interface Input {
@@ -91,16 +92,17 @@ function nestedSql(input: Input, { type }: Field): string | undefined {
   ]);
 }
 
+/** `value` and `name` are SQL. */
 function misfitSql(value: string, name: string, type: Type): string {
   const shown = `'The value "' || left(${value}::VARCHAR, ${SHOWN_CHARACTERS})`;
-  const rest = `" does not fit column ${name} (${typeText(type)})`;
-  return raiseSql('VALUE_DOES_NOT_FIT', `${shown} || ${quoteString(rest)}`);
+  const rest = `'" does not fit column ' || ${name} || ${quoteString(` (${typeText(type)})`)}`;
+  return raiseSql('VALUE_DOES_NOT_FIT', `${shown} || ${rest}`);
 }
 
 function deepSql({ sql, type: from, name }: Input, { type }: Field): string | undefined {
   const cases = deepChecks(sql, from, type)?.map(
     (leaf) =>
-      `WHEN ${leaf.misfit} IS NOT NULL THEN ${misfitSql(leaf.misfit, name + leaf.path, leaf.type)}`,
+      `WHEN ${leaf.misfit} IS NOT NULL THEN ${misfitSql(leaf.misfit, quoteString(name + leaf.path), leaf.type)}`,
   );
   return cases && `CASE WHEN false THEN NULL ${cases.join(' ')} ELSE ${sql}::${sqlType(type)} END`;
 }
@@ -108,7 +110,7 @@ function deepSql({ sql, type: from, name }: Input, { type }: Field): string | un
 function fieldSql(input: Input, field: Field): string {
   const x = input.sql;
   const column = `column ${input.name} (${typeText(field.type)})`;
-  const misfit = misfitSql(x, input.name, field.type);
+  const misfit = misfitSql(x, quoteString(input.name), field.type);
   const whenNull = field.required
     ? raiseSql('VALUE_DOES_NOT_FIT', quoteString(`A null does not fit the required ${column}`))
     : 'NULL';
@@ -125,6 +127,31 @@ function fieldSql(input: Input, field: Field): string {
   return `(CASE WHEN ${x} IS NULL THEN ${whenNull} ELSE ${fitting ?? misfit} END)::${sqlType(field.type)}`;
 }
 
+/** Where many columns need a check, they share it. Returns their values, and a clause that checks them. */
+function checkedTogether(
+  sources: readonly EngineColumn[],
+  access: (index: number) => string,
+  fields: readonly Field[],
+) {
+  const matched = fields.length > MANY_COLUMNS ? [...matchByName(sources, fields, '')] : [];
+  const columns = matched.flatMap(([field, index]) => {
+    const [from, sql, { name, type: to }] = [sources[index]?.type, access(index), field];
+    if (!from || field.required || !isPrimitive(to)) return [];
+    const cast = checkedCast(sql, from, to);
+    return cast && (cast.value !== sql || cast.checks.length > 0)
+      ? { field, name, sql, from, to, value: cast.value }
+      : [];
+  });
+  const shared = columns.length > MANY_COLUMNS ? columns : [];
+  const cases = wideChecks(shared).map(
+    ({ fails, value, name, type }) => `WHEN ${fails} THEN ${misfitSql(value, name, type)}`,
+  );
+  return {
+    values: new Map(shared.map(({ field, value }) => [field, value])),
+    where: cases.length > 0 ? `WHERE CASE ${cases.join(' ')} ELSE true END` : '',
+  };
+}
+
 /**
  * Turns any query into one with exactly these fields, matching columns by name. Running it throws
  * VALUE_DOES_NOT_FIT at the first value that would change on the way in.
@@ -133,9 +160,11 @@ export async function conform(engine: Engine, sql: string, fields: readonly Fiel
   requireSupported(fields);
   const sources = await engine.describe(sql);
   const access = (index: number) => `input${index}`;
-  const valueOf = membersSql(sources, access, fields);
+  const alone = membersSql(sources, access, fields);
+  const { values, where } = checkedTogether(sources, access, fields);
+  const valueOf = (field: Field) => values.get(field) ?? alone(field);
   const names = fields.map(({ name }) => quoteIdentifier(name));
   const aliases = sources.map((_, index) => access(index));
   return `SELECT * FROM (SELECT ${fields.map(valueOf).join(',\n')}
-    FROM (${sql}\n) AS input(${aliases.join(', ')})) AS conformed(${names.join(', ')})`;
+    FROM (${sql}\n) AS input(${aliases.join(', ')}) ${where}) AS conformed(${names.join(', ')})`;
 }

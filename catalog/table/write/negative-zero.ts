@@ -4,6 +4,7 @@ import { NO_DICTIONARY } from '../../engine/parquet-options.js';
 import { quoteIdentifier } from '../../engine/sql-text.js';
 import { hasCode } from '../../../config/errors.js';
 import { type Field, isFloating, type Type } from '../../format/types.js';
+import { MANY_COLUMNS } from './wide-rows.js';
 
 const FOUND = 'negative zero';
 
@@ -41,7 +42,17 @@ export async function keepingNegativeZero<T>(
   fields: readonly Field[],
   write: (sql: string, options: string) => Promise<T>,
 ): Promise<T> {
-  const tests = fields.flatMap(({ name, type }) => testsFor(quoteIdentifier(name), type, 0));
+  const floats = fields.filter(({ type }) => isFloating(type));
+  const listed = floats.length > MANY_COLUMNS ? floats : [];
+  const tests = fields
+    .filter((field) => !listed.includes(field))
+    .flatMap(({ name, type }) => testsFor(quoteIdentifier(name), type, 0));
+  if (listed.length > 0) {
+    const all = `[${listed.map(({ name }) => quoteIdentifier(name)).join(', ')}]`;
+    tests.push(
+      `list_bool_or(${mapListSql(all, 0, (x) => testsFor(x, { kind: 'double' }, 0).join())})`,
+    );
+  }
   if (tests.length === 0) return write(sql, '');
   try {
     const stop = raiseSql('INTERNAL', `'${FOUND}'`);

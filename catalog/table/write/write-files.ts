@@ -82,6 +82,7 @@ export async function writeFiles(
   requireUnencrypted(table);
   requireSupported(options.fields);
   const fields = options.fields.filter(({ type }) => type.kind !== 'unknown');
+  await engine.makeRoomFor(fields.length);
   const spec = defaultSpec(table);
   const keys = place ? [] : await Promise.all(spec.fields.map((f) => termOf(engine, fields, f)));
   const settings = content === 'data' ? table : withDeleteProperties(table);

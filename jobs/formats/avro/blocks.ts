@@ -33,7 +33,8 @@ export async function openBlocks(file: FileHandle) {
   /** A header or a block tells its length only as it is decoded. */
   const next = async <T>(type: avro.Type): Promise<T> => {
     for (let length = Math.max(FIRST_READ_BYTES, 2 * held.length); ; length *= 4) {
-      const { value, offset }: { value: T; offset: number } = type.decode(held, 0);
+      const decoded: { value: T; offset: number } = type.decode(held, 0);
+      const { value, offset } = decoded;
       if (offset >= 0) {
         held = held.subarray(offset);
         position += offset;

@@ -10,6 +10,9 @@ import { type CsvFile, mayHoldRows } from './records.js';
 
 /** The SQL that reads files of one layout, under the names that their columns have among all files. */
 
+/** No row of data begins with so many of its columns' names, and each comparison takes memory. */
+const MAX_COMPARED_NAMES = 50;
+
 export interface Part extends CsvFile {
   readonly index: number;
   /** The names of its columns in the result. */
@@ -73,9 +76,9 @@ export function partsSql(
   const typed = cells.find((_, index) => types[index] !== 'VARCHAR');
   const isFilled = typed ? `${typed} IS NOT NULL` : 'ascii(c0) > 32';
   // Files that were joined end to end repeat their header.
-  const headers = layout.names.flatMap((name, index) =>
-    name ? `trim(c${index}, ' \uFEFF') = ${quoteString(name)}` : [],
-  );
+  const headers = layout.names
+    .slice(0, MAX_COMPARED_NAMES)
+    .flatMap((name, index) => (name ? `trim(c${index}, ' \uFEFF') = ${quoteString(name)}` : []));
   const [first = ''] = layout.names;
   const mayBeHeader = first ? `suffix(c0, ${quoteString(first)})` : 'c0 IS NULL';
   // The slow way through the file then tells whether the value holds rows.

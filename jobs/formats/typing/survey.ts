@@ -7,8 +7,9 @@ export const NULL_WORDS = ['NULL', 'null', 'NA', 'N/A', 'n/a', '#N/A', '\\N', 'N
 
 export const trimmedSql = (x: string) => `nullif(trim(${x}, ' \t\u00a0'), '')`;
 
+/** The engine would plan a join for each `IN`. */
 export const isNullWord = (x: string, words: readonly string[]) =>
-  words.length > 0 ? `${x} IN (${words.map(quoteString).join(', ')})` : 'false';
+  words.length > 0 ? `list_contains([${words.map(quoteString).join(', ')}], ${x})` : 'false';
 
 /** What the texts of one column are like. */
 export interface Survey {

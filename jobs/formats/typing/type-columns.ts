@@ -20,6 +20,7 @@ import { NULL_WORDS, pooled, survey, type SurveyRequest } from './survey.js';
 type Request = Omit<ReadRequest, 'files'>;
 
 const FIRST_ROWS = 2048;
+const FIRST_CELLS = 200_000;
 /** The engine holds 2,048 values of each column in each step of a query. */
 const COLUMNS_PER_PASS = 250;
 
@@ -89,7 +90,9 @@ class Typer {
 
   async run(): Promise<FileRows> {
     const { engine, guess } = this.request;
-    const firstRows = `SELECT * FROM (${this.rows.sql}) LIMIT ${FIRST_ROWS}`;
+    await engine.makeRoomFor(this.columns.length);
+    const sampled = Math.min(FIRST_ROWS, Math.ceil(FIRST_CELLS / this.open.length));
+    const firstRows = `SELECT * FROM (${this.rows.sql}) LIMIT ${sampled}`;
     await this.look(firstRows, this.open);
     const doubles = this.open.filter(isDouble);
     const styles = await stylesOf(
@@ -105,8 +108,8 @@ class Typer {
     const isWide = this.open.length > COLUMNS_PER_PASS;
     if (guess && !isWide && this.open.every(canGuess)) return this.result(await this.guessed());
 
-    const count = await this.countUpTo(FIRST_ROWS + 1);
-    const rowCount = count > FIRST_ROWS ? await this.surveyRest() : count;
+    const count = await this.countUpTo(sampled + 1);
+    const rowCount = count > sampled ? await this.surveyRest() : count;
     const suspects = this.open.filter((each) => mayHaveTwins(each) && !this.styles.get(each));
     const twins = await findTwins(
       engine,
@@ -126,12 +129,13 @@ class Typer {
   /** Returns the number of rows. */
   private async surveyRest(): Promise<number> {
     const { count, doubtful } = await this.prove();
-    await this.look(this.rows.sql, doubtful);
+    for (const some of inPasses(doubtful)) await this.look(this.rows.sql, some);
     // What `1.234` means can turn on any column, once one of them has a comma in its numbers.
     const hasComma = ({ verdict, surveys }: Column) =>
       verdict.kind !== 'text' && [...surveys.values()].some(({ marked }) => marked?.includes(','));
     const witnesses = this.open.filter((each) => isDouble(each) && !doubtful.includes(each));
-    if (doubtful.some(hasComma)) await this.look(this.rows.sql, witnesses);
+    if (doubtful.some(hasComma))
+      for (const some of inPasses(witnesses)) await this.look(this.rows.sql, some);
     return count;
   }
 

@@ -6,7 +6,6 @@ import type {
 import { tableNameText } from '../../../catalog/format/table-name.js';
 import { annotate, findAnnotation, onEntry } from '../../../catalog/store/annotations.js';
 import type { RunRow } from '../../../catalog/store/schema.js';
-import { defined } from '../../../config/collections.js';
 import type { OptimizerOptions } from '../../../optimizers/option-list.js';
 import { layOver } from '../../../optimizers/options.js';
 import { listPolicies, policyFinder } from '../../../optimizers/policies.js';
