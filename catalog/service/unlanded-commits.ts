@@ -28,7 +28,9 @@ const insert = (db: Db, rows: UnlandedCommitRow[]) =>
 export async function noteCommit(db: Db, table: Identified, location: string, base?: string) {
   const row = { table_key: keyOf(table), location, base: base ?? null };
   await withoutSync(db, (unsynced) => insert(unsynced, [row])).catch((cause: unknown) => {
-    const problem = `The state database failed before a commit: ${problemOf(cause)}`;
+    const isFull = (cause as { code?: unknown }).code === 'SQLITE_FULL';
+    const reason = isFull ? 'there is no space left on its disk' : problemOf(cause);
+    const problem = `The state database failed before a commit: ${reason}`;
     throw new FirnError('STORAGE_FAILED', problem, { cause });
   });
 }
