@@ -123,3 +123,9 @@ export function checkedCast(
   const cast = same && to.kind !== 'unknown' ? { value: x, checks: [] } : convert(x, from, to);
   return cast && { ...cast, checks: [...cast.checks, ...rangeChecks(cast.value, to)] };
 }
+
+/** True where `x` is a value that `cast` would not keep. */
+export function isMisfitSql(x: string, cast: CheckedCast | undefined): string {
+  const fits = cast ? [`${cast.value} IS NOT NULL`, ...cast.checks].join(' AND ') : 'false';
+  return `${x} IS NOT NULL AND NOT coalesce(${fits}, false)`;
+}

@@ -2,7 +2,7 @@ import { type DuckDBType, DuckDBTypeId } from '@duckdb/node-api';
 import { sqlType } from '../../engine/engine-types.js';
 import { memberSql } from '../../engine/engine-values.js';
 import { childrenOf, isPrimitive, type PrimitiveType, type Type } from '../../format/types.js';
-import { checkedCast } from './checked-cast.js';
+import { checkedCast, isMisfitSql } from './checked-cast.js';
 
 /**
  * The engine's time to plan a conversion level by level doubles with each list. So a deep value is
@@ -33,8 +33,7 @@ function leafChecks({ items, path }: Place, from: DuckDBType, type: PrimitiveTyp
   if (cast?.value === 'leaf' && cast.checks.length === 0) return [];
   if (cast && cast.value !== 'leaf' && cast.value !== `TRY_CAST(leaf AS ${sqlType(type)})`)
     return undefined;
-  const fits = cast ? [`${cast.value} IS NOT NULL`, ...cast.checks].join(' AND ') : 'false';
-  const misfit = `list_filter(${items}, lambda leaf: leaf IS NOT NULL AND NOT coalesce(${fits}, false))[1]`;
+  const misfit = `list_filter(${items}, lambda leaf: ${isMisfitSql('leaf', cast)})[1]`;
   return [{ path, type, misfit }];
 }
 

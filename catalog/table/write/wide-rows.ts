@@ -3,7 +3,7 @@ import { groupBy } from '../../../config/collections.js';
 import { mapListSql } from '../../engine/engine-values.js';
 import { quoteString } from '../../engine/sql-text.js';
 import { type PrimitiveType, typeText } from '../../format/types.js';
-import { checkedCast } from './checked-cast.js';
+import { checkedCast, isMisfitSql } from './checked-cast.js';
 
 /**
  * The engine sets memory aside for 2,048 values at each step of each expression. So the columns of
@@ -25,10 +25,7 @@ export function wideChecks(columns: readonly WideColumn[]) {
   return [...kinds.values()].map((same) => {
     const [{ from, to }] = same;
     const values = `[${same.map(({ sql }) => sql).join(', ')}]`;
-    const misfits = mapListSql(values, 0, (x) => {
-      const { value = 'NULL', checks = [] } = checkedCast(x, from, to) ?? {};
-      return `${x} IS NOT NULL AND NOT coalesce(${[`${value} IS NOT NULL`, ...checks].join(' AND ')}, false)`;
-    });
+    const misfits = mapListSql(values, 0, (x) => isMisfitSql(x, checkedCast(x, from, to)));
     const first = `list_position(${misfits}, true)`;
     const names = `[${same.map(({ name }) => quoteString(name)).join(', ')}]`;
     return {

@@ -5,6 +5,7 @@ import type { PrimitiveType, Type } from '../../../catalog/format/types.js';
 import { checkedCast } from '../../../catalog/table/write/checked-cast.js';
 import { groupBy } from '../../../config/collections.js';
 import { DOUBLES, PLAIN_READINGS, type Reading } from '../typing/readings.js';
+import { firstRowsSql } from '../typing/survey.js';
 
 /** How to reach the values at a place. */
 export interface Reach {
@@ -30,10 +31,6 @@ export interface Leaf {
 export interface Candidate extends Pick<Reading, 'type' | 'fits'> {
   readonly value?: (x: string) => string;
 }
-
-const FIRST_ROWS = 2048;
-
-export const firstOf = (rows: string) => `SELECT * FROM (${rows}) LIMIT ${FIRST_ROWS}`;
 
 export const candidatesFor = (kind: 'boolean' | 'number' | 'string'): Candidate[] =>
   PLAIN_READINGS.filter(({ family }) => family === (kind === 'string' ? 'time' : kind)).map(
@@ -107,7 +104,7 @@ export async function chooseTypes(engine: Engine, rows: string, leaves: readonly
         .slice(0, round === 1 ? 1 : undefined)
         .map((candidate) => ({ leaf, candidate })),
     );
-    const verdicts = await allFit(engine, round === 0 ? firstOf(rows) : rows, trials);
+    const verdicts = await allFit(engine, round === 0 ? firstRowsSql(rows) : rows, trials);
     for (const [index, { leaf, candidate }] of trials.entries()) {
       if (verdicts[index] === false)
         leaf.candidates = leaf.candidates.filter((each) => each !== candidate);

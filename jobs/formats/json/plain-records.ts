@@ -6,7 +6,7 @@ import { pathList, quoteIdentifier, quoteString } from '../../../catalog/engine/
 import { childrenOf, type Field, type Type } from '../../../catalog/format/types.js';
 import { sumOf } from '../../../config/collections.js';
 import { hasCode } from '../../../config/errors.js';
-import { partsOf, typeSql } from '../../frame/types.js';
+import { isList, partsOf, typeSql } from '../../frame/types.js';
 import { matchLinesOn } from '../match-lines.js';
 import { type FileRows, matchName, perFileSql, type ReadRequest } from '../reader.js';
 import type { TextFile } from '../text-file.js';
@@ -48,8 +48,7 @@ interface Wanted {
 function suits(type: DuckDBType, { declared, hint }: Wanted): boolean {
   const wanted = declared ?? hint;
   if (!wanted) return true;
-  if (partsOf(type).length > 0)
-    return wanted.kind === (type.toString().endsWith(']') ? 'list' : 'struct');
+  if (partsOf(type).length > 0) return wanted.kind === (isList(type) ? 'list' : 'struct');
   const own = typeSql(type).replace('TIMESTAMP WITH TIME ZONE', 'TIMESTAMPTZ');
   return (
     own === sqlType(wanted) ||
@@ -122,6 +121,8 @@ export async function readPlainRecords(
   });
   const [row] = found ? await engine.describe(`SELECT sample FROM (${found.sql}) AS sample`) : [];
   if (!found || !row) return undefined;
+  const columns = partsOf(row.type);
+  if (fileIndex && matchName(columns, 'file_index')) return undefined;
   const [own, hint] = [declared, hints].map((fields) => ({ kind: 'struct' as const, fields }));
   const doubles = doubleForm(String.raw`(?:\.\d+)?`, /\.\d{14}/.test(head));
   const record = patternOf(found.structure, row.type, { declared: own, hint }, doubles);
@@ -135,7 +136,6 @@ export async function readPlainRecords(
   )
     return undefined;
 
-  const columns = partsOf(row.type);
   const types = columns.map(
     ({ name, type }) => `${quoteString(name)}: ${quoteString(typeSql(type))}`,
   );
@@ -143,7 +143,6 @@ export async function readPlainRecords(
     ...columns.map(({ name }) => quoteIdentifier(name)),
     ...(fileIndex ? [`${perFileSql(files.map((_, index) => index))} AS ${fileIndex}`] : []),
   ];
-  if (fileIndex && matchName(columns, 'file_index')) return undefined;
   return {
     sql: `SELECT ${selected.join(', ')} FROM read_json(${pathList(files.map(({ path }) => path))},
       columns = {${types.join(', ')}}, format = 'newline_delimited', records = true, auto_detect = false,

@@ -2,8 +2,8 @@ import type { Engine } from '../../../catalog/engine/engine.js';
 import type { Conventions, ReadRequest } from '../reader.js';
 import { readingsFor } from '../typing/readings.js';
 import { reportDoubt, settle, type SurveyedColumn, typedSql } from '../typing/settle.js';
-import { survey } from '../typing/survey.js';
-import { allFit, firstOf, type Leaf } from './leaf-types.js';
+import { firstRowsSql, survey } from '../typing/survey.js';
+import { allFit, type Leaf } from './leaf-types.js';
 
 /** Strings that are dates as people spell them are read by the rules for a column of CSV. */
 
@@ -33,7 +33,7 @@ export async function typeSpelledDates(
       : String.raw`regexp_matches(${x}, '^\w+[-/., ]+\w+[-/., ]+\d')`;
   const mayFit = await allFit(
     engine,
-    firstOf(rows),
+    firstRowsSql(rows),
     open.map((leaf) => ({ leaf, candidate: { fits } })),
   );
   const columns: (SurveyedColumn & { leaf: Leaf })[] = [];

@@ -15,7 +15,7 @@ import {
 import { isBlank, unifyColumns, unionSql, widenedSql } from '../../frame/unify.js';
 import { named, type Selectable } from '../../frame/values.js';
 import type { ReadRequest } from '../reader.js';
-import { isNullWord, NULL_WORDS, trimmedSql } from './survey.js';
+import { FIRST_ROWS, firstRowsSql, isNullWord, NULL_WORDS, trimmedSql } from './survey.js';
 
 /** What some files say about the types of their columns, in a form that merges with what others say. */
 
@@ -48,7 +48,6 @@ interface Place {
   readonly isListed: boolean;
 }
 
-const FIRST_ROWS = 2048;
 const TESTS_PER_PASS = 500;
 /** Below this, only leaves are looked at: the tests of a deep value take long to plan. */
 const MAX_LEVELS = 8;
@@ -93,7 +92,7 @@ export async function seeColumns(engine: Engine, sql: string, origin: Origin): P
       placesIn({ path: [name], type, sql: quoteIdentifier(name), isListed: false }),
     )
     .flatMap((place) => testsOf(place, origin).map((test) => ({ ...test, place, isFound: false })));
-  for (const rows of [`SELECT * FROM (${sql}) LIMIT ${FIRST_ROWS}`, sql]) {
+  for (const rows of [firstRowsSql(sql), sql]) {
     let count = 0;
     for (const some of packBy(
       all.filter(({ isFound }) => !isFound),

@@ -11,6 +11,12 @@ export const trimmedSql = (x: string) => `nullif(trim(${x}, ' \t\u00a0'), '')`;
 export const isNullWord = (x: string, words: readonly string[]) =>
   words.length > 0 ? `list_contains([${words.map(quoteString).join(', ')}], ${x})` : 'false';
 
+/** One vector of the engine. */
+export const FIRST_ROWS = 2048;
+
+export const firstRowsSql = (rows: string, count = FIRST_ROWS) =>
+  `SELECT * FROM (${rows}) LIMIT ${count}`;
+
 /** What the texts of one column are like. */
 export interface Survey {
   /** Texts that are neither blank nor a word for null. */

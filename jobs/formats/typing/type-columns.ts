@@ -15,11 +15,17 @@ import { familyOf } from './decide.js';
 import { findTwins, type NumberStyle, stylesOf } from './number-styles.js';
 import { looksNumeric, type Reading, readingsFor } from './readings.js';
 import { settle } from './settle.js';
-import { NULL_WORDS, pooled, survey, type SurveyRequest } from './survey.js';
+import {
+  FIRST_ROWS,
+  firstRowsSql,
+  NULL_WORDS,
+  pooled,
+  survey,
+  type SurveyRequest,
+} from './survey.js';
 
 type Request = Omit<ReadRequest, 'files'>;
 
-const FIRST_ROWS = 2048;
 const FIRST_CELLS = 200_000;
 /** The engine holds 2,048 values of each column in each step of a query. */
 const COLUMNS_PER_PASS = 250;
@@ -92,7 +98,7 @@ class Typer {
     const { engine, guess } = this.request;
     await engine.makeRoomFor(this.columns.length);
     const sampled = Math.min(FIRST_ROWS, Math.ceil(FIRST_CELLS / this.open.length));
-    const firstRows = `SELECT * FROM (${this.rows.sql}) LIMIT ${sampled}`;
+    const firstRows = firstRowsSql(this.rows.sql, sampled);
     await this.look(firstRows, this.open);
     const doubles = this.open.filter(isDouble);
     const styles = await stylesOf(
